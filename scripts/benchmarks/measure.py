@@ -1,0 +1,82 @@
+"""Clocks, memory, ESS and the printing of results."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+
+import svjax as sv
+from tests import shared_data
+
+_STAND_IN_DAYS = {"szse-backtest": 2266, "sp500-all": 17548, "ge": 888}
+
+
+def series(name: str) -> pd.Series:
+    """A real series, or as many days of the S&P 500 example (repeated if need be) where those are absent."""
+    if shared_data.AVAILABLE:
+        return shared_data.series(name)
+    y = sv.datasets.sp500().to_numpy()
+    return pd.Series(np.resize(y - y.mean(), _STAND_IN_DAYS.get(name, 1956)))
+
+
+def smallest_ess(draws: Mapping[str, np.ndarray]) -> float:
+    """ArviZ's bulk ESS of arrays (chains, draws), smallest over the parameters."""
+    return min(float(array_stats.ess(np.asarray(values, float))) for values in draws.values())
+
+
+class Timing(NamedTuple):
+    result: Any
+    first: float  # seconds, with whatever had to be compiled
+    warm: float  # the median of the later calls
+
+
+def timed(call: Callable[[], Any], repeats: int = 3) -> Timing:
+    seconds = []
+    for _ in range(1 + repeats):
+        start = time.perf_counter()
+        result = call()
+        seconds.append(time.perf_counter() - start)
+    return Timing(result, seconds[0], float(np.median(seconds[1:] or seconds)))
+
+
+class Process(NamedTuple):
+    seconds: float
+    peak_gb: float
+    output: str
+
+
+def fresh_process(arguments: list[str], **environment: str) -> Process:
+    """Run Python with these arguments and no compilation cache."""
+    settings = {**os.environ, "JAX_ENABLE_COMPILATION_CACHE": "false", **environment}
+    start = time.perf_counter()
+    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE, text=True, env=settings) as child:
+        output = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise RuntimeError(f"{arguments} failed")
+    return Process(time.perf_counter() - start, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6), output)
+
+
+def in_fresh_process(function: Callable, *arguments: Any) -> tuple[Any, float]:
+    """A module-level function's JSON result and the peak memory, in GB, of a process that only calls it."""
+    code = f"import json, {function.__module__} as m; print(json.dumps(m.{function.__name__}(*{arguments!r})))"
+    process = fresh_process(["-c", code])
+    return json.loads(process.output.splitlines()[-1]), process.peak_gb
+
+
+def show(label: str, text: str) -> None:
+    print(f"{label:<58} {text}", flush=True)
+
+
+def against(label: str, value: float, at_least: float | None = None, at_most: float | None = None) -> None:
+    """Print a figure beside its target."""
+    met = value >= at_least if at_least is not None else value <= at_most
+    target = f">= {at_least:.4g}" if at_least is not None else f"<= {at_most:.4g}"
+    show(label, f"{value:.4g}  (target {target}: {'met' if met else 'MISSED'})")

@@ -1,0 +1,30 @@
+"""Fast, exact Bayesian stochastic volatility models in JAX."""
+
+from svjax import filters, kernels
+from svjax.api.backtesting import Backtest, backtest
+from svjax.api.fitting import fit, loglik, simulate
+from svjax.api.result import Fit
+from svjax.exceptions import ConvergenceWarning, InputError
+from svjax.io import datasets
+from svjax.io.reading import read_returns
+from svjax.models import priors
+from svjax.models.sv import SV
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "SV",
+    "Backtest",
+    "ConvergenceWarning",
+    "Fit",
+    "InputError",
+    "backtest",
+    "datasets",
+    "filters",
+    "fit",
+    "kernels",
+    "loglik",
+    "priors",
+    "read_returns",
+    "simulate",
+]

@@ -1,0 +1,3 @@
+from svjax.cli import main
+
+main(prog_name="svjax")

@@ -1,0 +1,79 @@
+"""Tests and scores of a run of VaR and ES forecasts.
+
+Every function here is written for the left tail, with tail probability p. `judge` mirrors the right tail.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from svjax.analysis.risk import column
+
+
+def coverage(y: np.ndarray, var: np.ndarray, p: float) -> dict[str, float | str]:
+    """Kupiec's and Christoffersen's p-values and the Basel zone. arch takes VaR as a positive loss."""
+    from arch.univariate import backtest
+
+    two_days = len(y) > 1
+    return {
+        "kupiec_p": backtest.kupiec_pof(y, -var, p).pval,
+        "independence_p": backtest.christoffersen_independence(y, -var).pval if two_days else np.nan,
+        "christoffersen_p": backtest.christoffersen_conditional_coverage(y, -var, p).pval if two_days else np.nan,
+        "traffic_light": backtest.traffic_light(y, -var, p, window=len(y)).zone,
+    }
+
+
+def embrechts_d(y: np.ndarray, var: np.ndarray, es: np.ndarray, p: float) -> float:
+    """Embrechts, Kaufmann and Patie (2005): the mean of ``|D1|`` and ``|D2|``; ``|D2|`` if nothing is violated.
+
+    Both average ``y - ES``: D1 over the violations, D2 over the days where it is in its own lowest share p.
+    """
+    excess = y - es
+    groups = [y < var, excess <= np.quantile(excess, p)]
+    return float(np.mean([abs(excess[group].mean()) for group in groups if group.any()]))
+
+
+def shortfall_p(pit: np.ndarray, p: float) -> float:
+    """Du and Escanciano's (2017) unconditional ES test, two-sided.
+
+    For right forecasts the cumulative violation ``max(p - pit, 0) / p`` has mean p/2 and variance p(1/3 - p/4).
+    """
+    z = (np.mean(np.maximum(p - pit, 0) / p) - p / 2) / np.sqrt(p * (1 / 3 - p / 4) / len(pit))
+    return float(2 * ndtr(-abs(z)))
+
+
+def quantile_loss(y: np.ndarray, var: np.ndarray, p: float) -> float:
+    return float(np.mean((p - (y < var)) * (y - var)))
+
+
+def fissler_ziegel_loss(y: np.ndarray, var: np.ndarray, es: np.ndarray, p: float) -> float:
+    """The joint loss for VaR and ES, in the scale-free form of Patton, Ziegel and Chen (2019)."""
+    return float(np.mean(-np.maximum(var - y, 0) / (p * es) + var / es + np.log(-es) - 1))
+
+
+def judge(forecasts: pd.DataFrame, levels: Sequence[float]) -> pd.DataFrame:
+    """A row for each level, over the days that have a return."""
+    seen = forecasts.dropna(subset="return")
+    overall = {"logscore": seen["logscore"].mean(), "mspe": np.mean(seen["vol"] ** 2 + seen["return"] ** 2)}
+    rows = []
+    for level in levels:
+        y, var, es, pit = seen[["return", column("var", level), column("es", level), "pit"]].to_numpy().T
+        p = level
+        if level > 0.5:
+            y, var, es, pit, p = -y, -var, -es, 1 - pit, 1 - level
+        rows.append(
+            {
+                "days": len(y),
+                "violations": int(np.sum(y < var)),
+                "rate": np.mean(y < var),
+                **coverage(y, var, p),
+                "es_p": shortfall_p(pit, p),
+                "quantile_loss": quantile_loss(y, var, p),
+                "fz_loss": fissler_ziegel_loss(y, var, es, p),
+                **overall,
+                "embrechts_d": embrechts_d(y, var, es, p),
+            }
+        )
+    return pd.DataFrame(rows, index=pd.Index(levels, name="level"))

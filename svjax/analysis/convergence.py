@@ -1,0 +1,46 @@
+"""Summaries and convergence checks of MCMC draws."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+MAX_RHAT = 1.01
+MIN_ESS = 400
+
+
+def is_fixed(draws: np.ndarray) -> bool:
+    return bool(np.ptp(draws) == 0)
+
+
+def summarise(draws: Mapping[str, np.ndarray], prob: float) -> pd.DataFrame:
+    """A row for each array (chains, draws). A parameter that never moves has no ESS or R-hat."""
+    from arviz_stats.base import array_stats
+
+    rows = {}
+    for name, values in draws.items():
+        if is_fixed(values):
+            value = values.flat[0]
+            rows[name] = [value, 0.0, value, value, 0.0, np.nan, np.nan]
+            continue
+        # One chain is compared with itself, half against half.
+        compared = values if len(values) > 1 else values[0, : values.size // 2 * 2].reshape(2, -1)
+        with np.errstate(all="ignore"):
+            checks = array_stats.mcse(values), array_stats.ess(values), array_stats.rhat(compared)
+        rows[name] = [
+            values.mean(),
+            values.std(ddof=1),
+            *array_stats.hdi(values.ravel(), prob),
+            *map(float, checks),
+        ]
+    columns = ["mean", "sd", "hpd_low", "hpd_high", "mcse", "ess", "rhat"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
+
+
+def convergence_doubts(summary: pd.DataFrame) -> list[str]:
+    """Why the chains should not be trusted yet, given the summary of the free parameters."""
+    bad = summary[~((summary["rhat"] <= MAX_RHAT) & (summary["ess"] >= MIN_ESS))]
+    if bad.empty:
+        return []
+    figures = "; ".join(f"{name}: R-hat {row.rhat:.3f}, ESS {row.ess:.0f}" for name, row in bad.iterrows())
+    return [f"The chains have not reached R-hat {MAX_RHAT} and ESS {MIN_ESS} ({figures}). Ask for more draws."]

@@ -1,0 +1,1 @@
+"""The public functions: they validate input, choose an engine and return pandas results."""

@@ -1,0 +1,102 @@
+"""Fit a model, evaluate its likelihood, and simulate from it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from svjax.analysis.convergence import convergence_doubts
+from svjax.api import validation as check
+from svjax.api.result import Fit
+from svjax.engines import marginal
+from svjax.engines.posterior import Posterior
+from svjax.engines.quadrature import TOLERANCE, Quadrature, checked_log_likelihood
+from svjax.engines.runner import as_real
+from svjax.exceptions import InputError
+from svjax.models import simulation
+from svjax.models.parameters import check_params
+from svjax.models.prior_sets import PriorChoice, resolve_priors
+from svjax.models.space import Space
+from svjax.models.sv import SV, as_model
+
+
+def fit(
+    y: Any,
+    model: SV | str = "normal",
+    priors: PriorChoice = "default",
+    engine: str = "auto",
+    draws: int = 1000,
+    chains: int = 4,
+    seed: int = 0,
+    *,
+    sampler: str = "auto",
+    zeros: str = "keep",
+    progress: bool = True,
+) -> Fit:
+    """Sample the posterior of a stochastic volatility model.
+
+    Args:
+        y: Returns, as a Series, array or list. NaN is a day with no observation. They are used as given.
+        model: An `SV` object or its short name: normal, t, t-classical, skew-normal or skew-t.
+        priors: default, stochvol, objective or classic; or a dict of changes to the default set, whose
+            values are `svjax.priors` objects, or numbers that fix a parameter.
+        engine: ``"marginal"`` integrates the states out on a grid; ``"auto"`` chooses it.
+        draws: Draws kept from each of the ``chains``.
+        sampler: For the marginal engine, ``"independence"``, ``"hmc"``, or ``"auto"`` for the first
+            unless its proposal fits poorly.
+        zeros: ``"missing"`` treats returns of exactly zero as days with no observation.
+        progress: Whether long work shows a bar.
+
+    >>> import svjax as sv
+    >>> y = sv.simulate("normal", {"mu": 0.0, "phi": 0.97, "sigma": 0.2}, n=1500)["y"]
+    >>> bool(0.9 < sv.fit(y).summary().loc["phi", "mean"] < 1)
+    True
+    """
+    model = as_model(model)
+    check.check_choice("engine", engine, ("auto", "marginal"))
+    check.check_choice("sampler", sampler, marginal.SAMPLERS)
+    draws, chains = check.check_count("draws", draws, least=10), check.check_count("chains", chains)
+    rng, series = check.generator(seed), check.as_returns(y, zeros)
+    chosen = resolve_priors(model, priors, float(np.log(series.var(ddof=0))))
+    space = Space.of(chosen)
+    posterior = Posterior(Quadrature(model, series.to_numpy()), space)
+    result = Fit(series, model, chosen, marginal.sample(posterior, rng, chains, draws, sampler, progress))
+    check.warn(result.chains.doubts + convergence_doubts(result.summary().loc[list(space.free)]))
+    return result
+
+
+def loglik(y: Any, model: SV | str, params: Mapping[str, float], *, zeros: str = "keep") -> float:
+    """``log p(y | params)`` with the states integrated out, on a grid refined until it is good to 0.01.
+
+    >>> import svjax as sv
+    >>> round(sv.loglik([0.5, -1.0] * 5, "t", {"mu": 0.0, "phi": 0.9, "sigma": 0.2, "nu": 8.0}), 1)
+    -12.8
+    """
+    model = as_model(model)
+    value, gap = checked_log_likelihood(model, check.as_returns(y, zeros).to_numpy(), check_params(model, params))
+    if gap > TOLERANCE:
+        check.warn(
+            [
+                f"The log-likelihood did not settle as the grid was refined (last change {gap:.2g}). "
+                "These parameters are probably far from any the data support; check mu against log var(y)."
+            ]
+        )
+    return value
+
+
+def simulate(model: SV | str, params: Mapping[str, float], n: int = 1000, seed: int = 0) -> pd.DataFrame:
+    """``n`` days of returns ``y`` and log variances ``h``, from a stationary start.
+
+    >>> import svjax as sv
+    >>> sv.simulate("t", {"mu": 0.0, "phi": 0.97, "sigma": 0.2, "nu": 8.0}, n=500).shape
+    (500, 2)
+    """
+    model = as_model(model)
+    values = jax.tree.map(as_real, check_params(model, params))
+    key = jax.random.key(check.generator(seed).integers(2**31))
+    y, h = (np.asarray(a, float) for a in simulation.simulate(key, model, values, check.check_count("n", n)))
+    if not np.isfinite(y).all():
+        raise InputError("The simulated returns overflow. Use a smaller mu or sigma, or phi further from 1.")
+    return pd.DataFrame({"y": y, "h": h})

@@ -1,0 +1,16 @@
+"""The ``svjax`` command."""
+
+import click
+
+from svjax import __version__
+from svjax.cli import commands
+from svjax.cli.process import Program
+
+
+@click.group(cls=Program, commands=[commands.fit, commands.forecast, commands.backtest, commands.simulate])
+@click.version_option(__version__)
+def main() -> None:
+    """Bayesian stochastic volatility: fits, VaR and ES forecasts, and backtests.
+
+    Try: svjax fit --example sp500 --model t
+    """

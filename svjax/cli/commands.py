@@ -1,0 +1,103 @@
+"""fit, forecast, backtest and simulate."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import svjax.api.backtesting
+from svjax.api import fitting
+from svjax.api.result import Fit
+from svjax.api.validation import check_levels
+from svjax.cli import options
+from svjax.cli.output import emit
+from svjax.models.parameters import PARAMETERS
+from svjax.models.sv import as_model
+
+
+def _fit(settings: dict[str, Any]) -> Fit:
+    y, priors = options.load(settings), options.prior_choice(settings)
+    return fitting.fit(y, priors=priors, **settings)
+
+
+@click.command()
+@options.data
+@options.model
+@options.posterior
+@options.chains
+@options.output
+def fit(as_json: bool, out: Path | None, **settings: Any) -> None:
+    """Fit a model and summarise its posterior."""
+    result = _fit(settings)
+    summary = result.summary()
+    document = {
+        "model": result.model.name,
+        "returns": result.y.count(),
+        "summary": summary,
+        "info": result.info,
+    }
+    emit(repr(result), document, summary, as_json, out)
+
+
+@click.command()
+@options.data
+@options.model
+@click.option("--horizon", type=click.IntRange(min=1), default=10, show_default=True, help="Days ahead.")
+@options.levels
+@click.option("--cumulative", is_flag=True, help="Forecast the sum of the returns up to each day.")
+@options.posterior
+@options.chains
+@options.output
+def forecast(
+    horizon: int, levels: list[float], cumulative: bool, as_json: bool, out: Path | None, **settings: Any
+) -> None:
+    """Forecast volatility, VaR and ES for the days after the data."""
+    checked = check_levels(levels)
+    result = _fit(settings)
+    table = result.forecast(horizon, checked, cumulative=cumulative, seed=settings["seed"])
+    title = f"{result.model.name} SV forecast of {'cumulated' if cumulative else 'single'} returns"
+    document = {"model": result.model.name, "cumulative": cumulative, "forecast": table}
+    emit(f"{title}\n{table.to_string(float_format='{:#.4g}'.format)}", document, table, as_json, out)
+
+
+@click.command()
+@options.data
+@options.model
+@click.option("--window", default=1000, show_default=True, help="Days in each window.")
+@click.option("--expanding", is_flag=True, help="Let the window grow instead of rolling.")
+@options.levels
+@click.option("--method", default="auto", show_default=True, help="auto, shared or refit.")
+@options.posterior
+@options.output
+def backtest(as_json: bool, out: Path | None, **settings: Any) -> None:
+    """Forecast each day from the window before it, and test the forecasts.
+
+    --model also takes the baselines riskmetrics and garch.
+    """
+    y, priors = options.load(settings), options.prior_choice(settings)
+    result = svjax.api.backtesting.backtest(y, priors=priors, **settings)
+    document = {
+        "model": result.name,
+        "summary": result.summary(),
+        "forecasts": result.forecasts,
+        "info": result.info,
+    }
+    emit(repr(result), document, result.forecasts, as_json, out)
+
+
+@click.command()
+@options.model
+@click.option(
+    "--params", multiple=True, callback=options.parse_assignments,
+    help="Such as phi=0.98,sigma=0.15. Others take typical values, which are reported.",
+)  # fmt: skip
+@click.option("--n", "-n", default=1000, show_default=True, help="Days to simulate.")
+@options.output
+def simulate(model: str, params: dict[str, float], n: int, seed: int, as_json: bool, out: Path | None) -> None:
+    """Simulate returns y and log variances h, and print them as CSV."""
+    chosen = as_model(model)
+    params = {name: PARAMETERS[name].typical for name in chosen.parameters} | params
+    table = fitting.simulate(chosen, params, n, seed).rename_axis("step")
+    click.echo(f"{chosen.name} SV model with {', '.join(f'{k}={v:g}' for k, v in params.items())}.", err=True)
+    text = f"Wrote {n} days to {out}." if out else table.to_csv(lineterminator="\n").rstrip()
+    emit(text, {"model": chosen.name, "params": params, "series": table}, table, as_json, out)

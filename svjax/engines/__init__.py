@@ -1,0 +1,1 @@
+"""Whole samplers, and the runner that batches their work."""

@@ -1,0 +1,22 @@
+"""What every engine returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from svjax.engines.quadrature import Draws
+
+
+@dataclass(frozen=True)
+class Chains:
+    draws: Draws  # (chains, draws) for each parameter, fixed ones included
+    info: dict[str, Any]  # the engine's own account of the run, in plain numbers and strings
+    doubts: list[str] = field(default_factory=list)  # reasons to warn the user
+
+    def thinned(self, count: int) -> tuple[Draws, np.ndarray]:
+        """The distinct draws among ``count`` evenly spaced ones, and the share of each."""
+        table = np.stack([values.ravel() for values in self.draws.values()], axis=1)
+        rows = np.linspace(0, len(table) - 1, min(count, len(table))).round().astype(int)
+        distinct, repeats = np.unique(table[rows], axis=0, return_counts=True)
+        return dict(zip(self.draws, distinct.T, strict=True)), repeats / repeats.sum()

@@ -1,0 +1,122 @@
+"""The collapsed sampler: MCMC on the parameters alone, with the states integrated out on a grid.
+
+An independence sampler's proposals do not depend on the chain, so all of them are drawn first and their
+likelihoods computed in parallel. The Metropolis chain then runs over the stored weights in a moment. If
+no proposal fits the posterior well, Hamiltonian Monte Carlo runs on the same density instead.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from svjax.engines import runner
+from svjax.engines.chains import Chains
+from svjax.engines.posterior import Posterior, Weighted
+from svjax.engines.quadrature import FINEST, TOLERANCE, Draws, take
+from svjax.engines.weights import heavy_tailed, normalise, pareto_k, resample
+
+SAMPLERS = ("auto", "independence", "hmc")
+_BURN_IN = 24
+_MANY_PARAMETERS = 12
+
+
+def sample(
+    posterior: Posterior, rng: np.random.Generator, chains: int, draws: int, sampler: str, progress: bool
+) -> Chains:
+    """Run the chains, on finer grids until the likelihood at their draws is accurate."""
+    while True:
+        with runner.progress_bar(progress, chains * draws, "sampling", "draws") as bar:
+            params, values, info = _run(posterior, rng, chains, draws, sampler, bar)
+        flat = {name: column.ravel() for name, column in params.items()}
+        probes = _probes(rng, flat) if posterior.space.free else np.zeros(1, int)
+        error = posterior.quadrature.error(take(flat, probes), values.ravel()[probes])
+        if error <= TOLERANCE or posterior.quadrature.level == FINEST:
+            break
+        posterior = posterior.finer()
+    doubts = info.pop("doubts", [])
+    if error > TOLERANCE:
+        doubts.append(
+            f"The likelihood still changes by {error:.2g} on the finest grid. "
+            "Check fixed values and priors against the data, and look for runs of zeros or a wrong entry."
+        )
+    info = {"engine": "marginal", **info, "grid_level": posterior.quadrature.level, "grid_error": error}
+    return Chains({name: params[name] for name in posterior.quadrature.model.parameters}, info, doubts)
+
+
+def _probes(rng: np.random.Generator, draws: Draws) -> np.ndarray:
+    """32 draws: one in each tail of each parameter, the rest at random."""
+    count = len(draws["mu"])
+    tails = np.concatenate([np.argsort(column)[[count // 100, -1 - count // 100]] for column in draws.values()])
+    return np.concatenate([tails, rng.integers(count, size=max(8, 32 - len(tails)))])
+
+
+def _run(
+    posterior: Posterior, rng: np.random.Generator, chains: int, draws: int, sampler: str, bar: Any
+) -> tuple[Draws, np.ndarray, dict[str, Any]]:
+    """Parameter draws and log-likelihoods, each (chains, draws), and an account of the run."""
+    if not posterior.space.free:
+        params = posterior.space.constrain(np.zeros((chains, draws, 0)))[0]
+        value = posterior.quadrature.log_likelihood(take(params, (0, slice(1))))[0]
+        return params, np.full((chains, draws), value), {"sampler": "none"}
+    if sampler == "auto" and len(posterior.space.free) > _MANY_PARAMETERS:
+        sampler = "hmc"
+    count = 1024 if sampler == "hmc" else max(512, chains * (draws + _BURN_IN))
+    pool, k, poor = _best_pool(posterior, rng, count, lambda: bar.reset(count), bar.update)
+    info: dict[str, Any] = {"efficiency": pool.efficiency, "pareto_k": k}
+    if sampler == "hmc" or (poor and sampler == "auto"):
+        from svjax.engines.marginal_hmc import run_hmc
+
+        params, values, account = run_hmc(posterior, rng, pool, chains, draws, bar)
+        return params, values, {"sampler": "hmc", **info, **account}
+    index = metropolis(rng, pool.log_weights[: chains * (draws + _BURN_IN)].reshape(chains, -1))
+    info |= {"sampler": "independence", "acceptance": float(np.mean(np.diff(index) != 0))}
+    if poor:
+        info["doubts"] = [
+            f"The proposal fits the posterior poorly (efficiency {pool.efficiency:.2f}, Pareto k {k:.2f}). "
+            'Use sampler="hmc".'
+        ]
+    kept = index[:, _BURN_IN:]
+    return take(pool.draws, kept), pool.log_likelihood[kept], info
+
+
+def _best_pool(
+    posterior: Posterior,
+    rng: np.random.Generator,
+    count: int,
+    restart: Callable[[], Any],
+    advance: Callable[[int], Any],
+) -> tuple[Weighted, float, bool]:
+    """Exactly weighted proposals, their Pareto k, and whether they are still poor after two more fits."""
+    training = int(np.clip(count // 512 * 256, 1024, 4096))
+    proposal = posterior.adapt(rng, training)
+    for retries_left in (2, 1, 0):
+        restart()
+        pool = posterior.weigh(rng, proposal, count, advance=advance)
+        weights = normalise(pool.log_weights)
+        k = pareto_k(weights)
+        poor = pool.efficiency < 0.2 or heavy_tailed(weights, k)
+        if not retries_left or not (poor or pool.efficiency < 0.4):
+            break
+        proposal = posterior.refit(rng, pool)
+        if pool.efficiency < 0.1:  # the scout misled the search
+            proposal = posterior.adapt(rng, training, proposal, exact=True)
+    return pool, k, poor
+
+
+def metropolis(rng: np.random.Generator, log_weights: np.ndarray) -> np.ndarray:
+    """Independence Metropolis along each row of stored proposals: the flat index each chain holds at each step.
+
+    A chain starts from an importance-resampled draw among its burn-in proposals.
+    """
+    thresholds = log_weights + rng.standard_exponential(log_weights.shape)
+    held = np.empty(log_weights.shape, int)
+    for chain, (logs, bars) in enumerate(zip(log_weights.tolist(), thresholds.tolist(), strict=True)):
+        current = min(int(resample(rng, normalise(log_weights[chain, : _BURN_IN // 2]), 1)[0]), _BURN_IN // 2)
+        path = [current] * (_BURN_IN // 2)
+        for step in range(len(path), len(logs)):
+            if bars[step] > logs[current]:
+                current = step
+            path.append(current)
+        held[chain] = np.array(path) + chain * len(logs)
+    return held

@@ -1,0 +1,181 @@
+"""Run the grid filter over many parameter draws, each on a grid of the size it needs.
+
+A grid's shape is fixed when it is compiled, so draws are sorted into a short ladder of shapes. A *level*
+sets how fine the grids are; results are checked against the next level and refined until the two agree.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from svjax.engines import runner
+from svjax.filters.grid import Shape, log_likelihood
+from svjax.filters.placement import Placement, Resolution, place
+from svjax.models.laws import Params
+from svjax.models.sv import SV
+
+Draws = dict[str, np.ndarray]  # one vector for each parameter
+
+LEVELS = (Resolution(), Resolution(1.1, 6), Resolution(0.85, 7.5), Resolution(0.6, 9), Resolution(0.4, 11))
+FINEST = len(LEVELS) - 2  # the last level serves only as a check
+TOLERANCE = 0.01  # in log-likelihood
+
+_LADDER = [
+    *(Shape(n, 5) for n in (24, 32, 48, 64, 96, 128, 256, 512, 1024, 4096)),
+    *(Shape(n, 11) for n in (32, 64, 96, 128, 256, 512, 1024, 4096)),
+    *(Shape(n, 27) for n in (128, 256, 1024, 4096)),
+    *(Shape(n, 0) for n in (32, 64, 128, 256, 512)),
+]
+
+
+def _cost(shape: Shape) -> int:
+    """Work for one day. The observation density costs about as much as 16 diagonals."""
+    return shape.nodes * (16 + (2 * shape.band + 1 if shape.band else shape.nodes))
+
+
+_LADDER.sort(key=_cost)
+_NODES = np.array([shape.nodes for shape in _LADDER])
+_BANDS = np.array([shape.band or np.inf for shape in _LADDER])
+_COSTS = np.array([_cost(shape) for shape in _LADDER])
+_SPARE_COST = 200 * _cost(Shape(48, 5))  # work worth wasting to do without one more compiled shape
+
+
+def choose_shapes(placement: Placement) -> list[tuple[Shape, np.ndarray]]:
+    """Each shape in use, with the draws it serves. A draw too large for any gets the most nodes it can."""
+    wide_enough = np.asarray(placement.band)[:, None] <= _BANDS
+    nodes = np.minimum(placement.nodes, np.max(wide_enough * _NODES, axis=1))
+    fits = wide_enough & (nodes[:, None] <= _NODES)
+    rung = np.argmax(fits, axis=1)
+    used: list[int] = []
+    for own in np.unique(rung)[::-1]:
+        group = rung == own
+        hosts = [host for host in used if fits[group, host].all()]
+        if hosts and group.sum() * (_COSTS[hosts[-1]] - _COSTS[own]) < _SPARE_COST:
+            rung[group] = hosts[-1]
+        else:
+            used.append(own)
+    return [(_LADDER[i], np.flatnonzero(rung == i)) for i in used]
+
+
+def shape_for(placement: Placement) -> Shape:
+    """One shape for all these draws, with a quarter to spare."""
+    most = placement._replace(
+        nodes=np.ceil(1.25 * placement.nodes.max(keepdims=True)), band=placement.band.max(keepdims=True)
+    )
+    return choose_shapes(most)[0][0]
+
+
+def take(tree: Any, index: Any) -> Any:
+    return jax.tree.map(lambda leaf: leaf[index], tree)
+
+
+_place = runner.compiled("model")(place)
+
+
+@runner.compiled("model", "shape")
+def _log_likelihood(model: SV, shape: Shape, params: Params, placement: Placement, y: Array, days: Array) -> Array:
+    return log_likelihood(placement.chain(model, params, shape), y, days)
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    """A model's grid filter on one series."""
+
+    model: SV
+    y: np.ndarray
+    level: int = 0
+
+    def finer(self) -> "Quadrature":
+        return replace(self, level=self.level + 1)
+
+    def place(self, draws: Draws, foresee: int | None = None, detail: float = 10.0) -> Placement:
+        """Scout every draw. See `svjax.filters.place` for ``foresee`` and `Resolution` for ``detail``."""
+        y, days, count = runner.pad_days(self.y), len(self.y), len(draws["mu"])
+        params = jax.tree.map(runner.as_real, draws)
+        resolution = Resolution(*runner.as_real([*LEVELS[self.level][:2], detail]))
+        first = days if foresee is None else foresee
+        pieces = runner.run_all(
+            lambda batch: _place(self.model, take(params, batch[0]), y, days, resolution, first),
+            runner.batches(np.arange(count), runner.lanes(256)),
+        )
+        return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *pieces)
+
+    def map(
+        self,
+        function: Callable[[Shape, Params, Placement, np.ndarray], Any],
+        draws: Draws,
+        placement: Placement,
+        log_weights: np.ndarray | None = None,
+        kept_days: int = 0,
+    ) -> Iterator[tuple[np.ndarray, Any]]:
+        """Yield the draws in a batch and ``function(shape, params, placement, log_weights)`` of that batch.
+
+        A batch is filled out with lanes of weight zero. Draws the scout could not place, because they are
+        beyond floating point or were ruled out, are in no batch. ``kept_days`` is how many days of masses
+        the function stores, which bounds the lanes by memory.
+        """
+        weights = runner.as_real(np.zeros(len(placement.nodes)) if log_weights is None else log_weights)
+        usable = np.flatnonzero(
+            np.isfinite(placement.rough_log_likelihood + placement.nodes + placement.band + weights)
+        )
+        params = jax.tree.map(runner.as_real, draws)
+
+        def work(job: tuple[Shape, np.ndarray, int]) -> tuple[np.ndarray, Any]:
+            shape, index, count = job
+            live = np.where(np.arange(len(index)) < count, weights[index], -np.inf)
+            return index[:count], function(shape, take(params, index), take(placement, index), live)
+
+        groups = [
+            [(shape, *batch) for batch in runner.batches(usable[members], _lanes(shape, kept_days))]
+            for shape, members in choose_shapes(take(placement, usable))
+        ]
+        # Each shape's first batch leads, so that different shapes compile side by side.
+        return runner.run_all(work, [jobs[0] for jobs in groups] + [job for jobs in groups for job in jobs[1:]])
+
+    def log_likelihood(
+        self, draws: Draws, placement: Placement | None = None, advance: Callable[[int], Any] | None = None
+    ) -> np.ndarray:
+        placement = self.place(draws) if placement is None else placement
+        y, days = runner.pad_days(self.y), len(self.y)
+        result = np.full(len(placement.nodes), -np.inf)
+        for index, values in self.map(
+            lambda shape, params, where, _: _log_likelihood(self.model, shape, params, where, y, days),
+            draws,
+            placement,
+        ):
+            result[index] = values[: len(index)]
+            if advance:
+                advance(len(index))
+        return result
+
+    def error(self, draws: Draws, values: np.ndarray) -> float:
+        """How far log-likelihoods at some posterior draws are from the next level's.
+
+        The worst draw counts for a fifth, since it stands for a small part of the posterior.
+        """
+        with np.errstate(invalid="ignore"):
+            gaps = np.nan_to_num(np.abs(self.finer().log_likelihood(draws) - values), nan=np.inf)
+        return float(max(np.quantile(gaps, 0.8, method="higher"), gaps.max() / 5))
+
+
+def _lanes(shape: Shape, kept_days: int) -> int:
+    """A power of two that keeps one day's work in cache, and stored masses under 64 MB a batch on a CPU."""
+    cached = 64 if _cost(shape) < 2000 else 32 if _cost(shape) < 4000 else 16 if shape.band or shape.nodes <= 64 else 2
+    affordable = 2**24 // max(1, kept_days * shape.nodes)
+    return runner.lanes(min(cached, 1 << max(0, affordable.bit_length() - 1)))
+
+
+def checked_log_likelihood(model: SV, y: np.ndarray, params: dict[str, float]) -> tuple[float, float]:
+    """The log-likelihood at one point, refined until two levels agree, and their last difference."""
+    draws = {name: np.array([value]) for name, value in params.items()}
+    value, gap = np.nan, np.inf
+    for level in range(len(LEVELS)):
+        coarse, value = value, float(Quadrature(model, y, level).log_likelihood(draws)[0])
+        gap = abs(value - coarse) if np.isfinite(value) and np.isfinite(coarse) else np.inf
+        if gap <= TOLERANCE:
+            break
+    return value, gap

@@ -1,0 +1,50 @@
+"""Importance weights: their size, their tail, tempering and resampling."""
+
+import numpy as np
+
+PARETO_LIMIT = 0.7
+
+
+def normalise(log_weights: np.ndarray) -> np.ndarray:
+    """Weights that sum to one along the last axis, or are all zero if no draw is possible."""
+    top = np.max(log_weights, axis=-1, keepdims=True)
+    weights = np.exp(log_weights - np.where(np.isfinite(top), top, 0))
+    return weights / np.maximum(weights.sum(axis=-1, keepdims=True), 1e-300)
+
+
+def effective_size(weights: np.ndarray) -> np.ndarray:
+    """Kish's effective sample size along the last axis."""
+    return weights.sum(axis=-1) ** 2 / np.maximum(np.sum(weights**2, axis=-1), 1e-300)
+
+
+def pareto_k(weights: np.ndarray) -> float:
+    """The shape of the weights' upper tail (Vehtari and others, 2024). Above 0.7, estimates are unreliable."""
+    from arviz_stats.base import array_stats
+
+    weights = weights[weights > 0]
+    if len(weights) < 25:
+        return np.inf
+    with np.errstate(all="ignore"):
+        try:
+            return float(array_stats.pareto_khat(weights[None] / weights.max(), r_eff=1.0, tail="right"))
+        except ValueError:  # the largest weights are all equal: no tail at all
+            return -np.inf
+
+
+def heavy_tailed(weights: np.ndarray, k: float) -> bool:
+    """Whether a large Pareto k matters: it does not while no draw carries even 1% of the weight."""
+    return bool(k > PARETO_LIMIT and weights.max() > 0.01 * weights.sum())
+
+
+def temper(log_weights: np.ndarray, size: float) -> tuple[np.ndarray, float]:
+    """The weights to the largest power, at most 1, that leaves this effective size; and that power."""
+    power = 1.0
+    while power > 1e-12 and effective_size(normalise(power * log_weights)) < size:
+        power *= 0.7
+    return normalise(power * log_weights), power
+
+
+def resample(rng: np.random.Generator, weights: np.ndarray, count: int) -> np.ndarray:
+    """Indices by systematic resampling."""
+    cumulative = np.cumsum(weights)
+    return np.searchsorted(cumulative, (rng.random() + np.arange(count)) / count * cumulative[-1], side="right")

@@ -1,0 +1,9 @@
+"""What svjax raises."""
+
+
+class InputError(ValueError):
+    """The data or an option cannot be used. The message names the cause and the cure."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A result was computed but is doubtful. The message says why, and what to try."""

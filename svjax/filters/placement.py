@@ -1,0 +1,53 @@
+"""From a scout's survey to a grid for each parameter draw."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from svjax.filters.grid import Chain, Grid, Shape
+from svjax.filters.scout import survey
+from svjax.models.laws import Params
+from svjax.models.priors import Values
+from svjax.models.sv import SV
+
+
+class Resolution(NamedTuple):
+    ratio: float = 1.33  # the spacing, in sds of one step
+    margin: float = 5.0  # sds kept around the states and their steps
+    detail: float = 10.0  # the widest spacing, in sds of the best-known state
+
+
+class Placement(NamedTuple):
+    """One value a lane: where the grid goes and how large it must be."""
+
+    centre: Values
+    spacing: Values
+    floor: Values  # no node lies below this
+    nodes: Values
+    band: Values
+    rough_log_likelihood: Values
+
+    def chain(self, model: SV, params: Params, shape: Shape) -> Chain:
+        lowest_centre = self.floor + self.spacing * (shape.nodes - 1) / 2
+        return Chain(model, params, Grid(jnp.maximum(self.centre, lowest_centre), self.spacing), shape)
+
+
+def place(
+    model: SV, params: Params, y: Array, days: Array | int, resolution: Resolution, foresee: Array | int
+) -> Placement:
+    """Grids that hold the states of ``y[:days]``, and the predicted states from day ``foresee`` on."""
+    params = jax.lax.stop_gradient(params)
+    seen = survey(model, params, y, days, jnp.asarray(resolution.margin), jnp.asarray(foresee))
+    # The integrand's width is set by the step's sd, and by the observation density once that sd is large.
+    step_sd = model.transition(params, seen.low)[1]
+    spacing = resolution.ratio * jax.lax.rsqrt(1 / step_sd**2 + 3.5)
+    spacing = jnp.minimum(spacing, resolution.detail * seen.narrowest)
+    # An exact zero's density grows without bound as h falls. Stop far below the smallest other return.
+    smallest = 2 * jnp.log(jnp.min(jnp.where(jnp.abs(y) > 0, jnp.abs(y), jnp.inf)))
+    floor = jnp.where(jnp.any(y == 0), jnp.minimum(smallest - 6 - params["mu"], seen.high - 10), -jnp.inf)
+    low = jnp.maximum(seen.low, floor)
+    nodes = jnp.ceil((seen.high - low) / spacing)
+    band = jnp.ceil(seen.reach / spacing) - 1
+    return Placement((low + seen.high) / 2, spacing, floor, nodes, band, seen.log_likelihood)

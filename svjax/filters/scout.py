@@ -1,0 +1,104 @@
+"""A cheap Gaussian filter that tells the grid filter where to look.
+
+The scout carries one mean and one variance a day. Each update finds the mode in closed form, as if the
+errors were normal with a matching score, and then corrects the moments by three-point Gauss-Hermite
+quadrature under the true law. A backward pass gives smoothed moments, and from those the range the state
+visits and the longest step it takes. The scout's own likelihood, which is approximate, is used only to
+shape proposals.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from svjax.models.laws import Params
+from svjax.models.special import log1p
+from svjax.models.sv import SV
+
+
+class Survey(NamedTuple):
+    """One value a lane, for the centred state x."""
+
+    log_likelihood: Array
+    low: Array
+    high: Array
+    reach: Array  # the longest step x[t+1] - x[t], in either direction
+    narrowest: Array  # the smallest smoothed sd
+
+
+def _lambert_w(z: Array) -> Array:
+    """Winitzki's approximation, good to 2% for ``z >= 0``."""
+    log = log1p(z)
+    return log * (1 - log1p(log) / (2 + log))
+
+
+def survey(model: SV, params: Params, y: Array, days: Array | int, margin: Array, foresee: Array) -> Survey:
+    """Scout ``y[:days]`` for a batch of parameter draws.
+
+    The range covers ``margin`` sds around every smoothed state. From day ``foresee`` on it covers the
+    predicted and filtered states too: forecasts need those, a likelihood does not.
+    """
+    observation = model.observation(params)
+    stationary = model.stationary_sd(params) ** 2
+    zero = jnp.zeros_like(stationary)
+    slope, sd = model.transition(params, zero + 1)
+    phi, noise = 1 + slope, sd**2
+    pair = jnp.array([-0.25, 0.25])[:, None]
+    points = jnp.array([-math.sqrt(3), 0, math.sqrt(3)])[:, None]
+    log_weights = jnp.log(jnp.array([1 / 6, 2 / 3, 1 / 6]))[:, None] + points**2 / 2
+
+    def update(t: Array, carry: tuple) -> tuple:
+        mean, variance, running, means, variances = carry
+        square = 1 + jnp.sum(16 * pair * observation(mean + pair)(y[t]), axis=0)  # e^2, if errors are normal
+        half = jnp.where(jnp.isnan(y[t]), 0, jnp.minimum(variance / 2, 20))
+        w = _lambert_w(half * jnp.clip(square, 0, 1e25) * jnp.exp(half))
+        width = jnp.sqrt(variance / (1 + w))
+        offsets = w - half + width * points
+        logs = log_weights + observation(mean + offsets)(y[t]) - offsets**2 / (2 * variance)
+        top = jnp.max(logs, axis=0)
+        weights = jnp.exp(logs - top)
+        total = jnp.sum(weights, axis=0)
+        first = jnp.sum(weights * points, axis=0) / total
+        second = jnp.sum(weights * points**2, axis=0) / total - first**2
+        mean, variance = mean + w - half + width * first, width**2 * jnp.clip(second, 0.25, 2)
+        running += top + jnp.log(total * jax.lax.rsqrt(1 + w))
+        means = jax.lax.dynamic_update_index_in_dim(means, mean, t, 0)
+        variances = jax.lax.dynamic_update_index_in_dim(variances, variance, t, 0)
+        return phi * mean, phi**2 * variance + noise, running, means, variances
+
+    store = jnp.zeros((len(y), *zero.shape))
+    *_, running, means, variances = jax.lax.fori_loop(0, days, update, (zero, stationary, zero, store, store))
+
+    def smooth(i: Array, carry: tuple) -> tuple:
+        next_mean, next_variance, low, high, reach, narrowest = carry
+        t = days - 2 - i
+        filtered_mean, filtered_variance, next_filtered = means[t], variances[t], means[t + 1]
+        ahead_mean, ahead_variance = phi * filtered_mean, phi**2 * filtered_variance + noise
+        gain = phi * filtered_variance / ahead_variance
+        residual = filtered_variance * noise / ahead_variance
+        mean = filtered_mean + gain * (next_mean - ahead_mean)
+        variance = residual + gain**2 * next_variance
+        step = jnp.abs(next_mean - mean) + margin * jnp.sqrt(residual + (1 - gain) ** 2 * next_variance)
+        half = margin * jnp.sqrt(variance)
+        low, high, reach = (
+            jnp.minimum(low, mean - half),
+            jnp.maximum(high, mean + half),
+            jnp.maximum(reach, step),
+        )
+        # Seen without hindsight, the state is less certain and a surprise is one long step.
+        half = (margin - 0.5) * jnp.sqrt(ahead_variance)
+        surprise = jnp.abs(next_filtered - ahead_mean) * noise / ahead_variance
+        step = jnp.abs(slope) * (jnp.abs(filtered_mean) + jnp.sqrt(filtered_variance)) + surprise + margin * sd
+        low = jnp.where(t + 1 >= foresee, jnp.minimum(low, ahead_mean - half), low)
+        high = jnp.where(t + 1 >= foresee, jnp.maximum(high, ahead_mean + half), high)
+        reach = jnp.where(t + 1 >= foresee, jnp.maximum(reach, step), reach)
+        return mean, variance, low, high, reach, jnp.minimum(narrowest, variance)
+
+    mean, variance = means[days - 1], variances[days - 1]
+    half = margin * jnp.sqrt(variance)
+    start = mean, variance, mean - half, mean + half, margin * sd, variance
+    *_, low, high, reach, narrowest = jax.lax.fori_loop(0, days - 1, smooth, start)
+    return Survey(running, low, high, reach, jnp.sqrt(narrowest))

@@ -1,0 +1,1 @@
+"""Error laws, dynamics, priors, parameter transforms and simulation."""

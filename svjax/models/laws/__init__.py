@@ -1,0 +1,20 @@
+"""The error laws by name. A new law is one file and one line here."""
+
+from svjax.models.laws.base import ErrorLaw, Params
+from svjax.models.laws.normal import Normal
+from svjax.models.laws.skew_normal import SkewNormal
+from svjax.models.laws.skew_t import SkewStudent
+from svjax.models.laws.student import ClassicalStudent, Student
+
+LAWS: dict[str, type[ErrorLaw]] = {
+    "normal": Normal,
+    "t": Student,
+    "t-classical": ClassicalStudent,
+    "skew-normal": SkewNormal,
+    "skew-t": SkewStudent,
+}
+
+# Standardising to unit variance cancels the extra parameter of the "generalised" t and skew-t.
+ALIASES = {"gt": "t", "gst": "skew-t"}
+
+__all__ = ["ALIASES", "LAWS", "ErrorLaw", "Params"]

@@ -1,0 +1,29 @@
+"""What every error law provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
+
+from jax import Array
+
+Params = Mapping[str, Array]
+
+
+class ErrorLaw(ABC):
+    """The law of ``e[t]``, bound to parameter values. Its mean is zero.
+
+    The constructor does the work that depends on the parameters alone, so build a law outside a loop
+    and call it inside. Parameters may be arrays; they broadcast against the trailing axes of ``e``.
+    """
+
+    parameters: ClassVar[tuple[str, ...]] = ()
+    variance: Array | float = 1.0
+
+    @abstractmethod
+    def __init__(self, params: Params) -> None: ...
+
+    @abstractmethod
+    def log_density(self, e: Array) -> Array: ...
+
+    @abstractmethod
+    def sample(self, key: Array, shape: tuple[int, ...]) -> Array: ...

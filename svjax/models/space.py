@@ -1,0 +1,88 @@
+"""The free parameters as one unconstrained vector, with the prior density on that scale."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+
+from svjax.models.parameters import PARAMETERS
+from svjax.models.prior_sets import PriorSet
+from svjax.models.priors import Prior, Values
+
+
+@dataclass(frozen=True)
+class Transform:
+    """A map from the real line onto ``(low, high)``."""
+
+    low: float
+    high: float
+    compress: bool
+
+    def constrain(self, u: Values, xp: Any) -> tuple[Values, Values]:
+        """The value and the log of the map's derivative."""
+        if math.isfinite(self.low) and math.isfinite(self.high):
+            width = self.high - self.low
+            log_above, log_below = -xp.logaddexp(0, u), -xp.logaddexp(0, -u)
+            return self.high - width * xp.exp(log_above), math.log(width) + log_above + log_below
+        if math.isfinite(self.low):
+            return self.low + xp.exp(u), u
+        if math.isfinite(self.high):
+            return self.high - xp.exp(-u), -u
+        if self.compress:
+            return xp.sinh(u), xp.logaddexp(u, -u) - math.log(2)
+        return u, xp.zeros_like(u)
+
+    def unconstrain(self, x: Values, xp: Any) -> Values:
+        if math.isinf(self.low) and math.isinf(self.high):
+            return xp.asinh(x) if self.compress else x
+        above = xp.log(x - self.low) if math.isfinite(self.low) else 0
+        below = xp.log(self.high - x) if math.isfinite(self.high) else 0
+        return above - below
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Space:
+    """A pytree that maps vectors ``u (..., len(free))``, of NumPy or JAX, to parameters and back."""
+
+    priors: dict[str, Prior]
+    fixed: dict[str, float]
+    free: tuple[str, ...] = field(metadata={"static": True})
+    transforms: tuple[Transform, ...] = field(metadata={"static": True})
+
+    @classmethod
+    def of(cls, chosen: PriorSet) -> "Space":
+        priors = {name: prior for name, prior in chosen.items() if isinstance(prior, Prior)}
+        fixed = {name: value for name, value in chosen.items() if not isinstance(value, Prior)}
+        transforms = tuple(Transform(p.low, p.high, PARAMETERS[name].compress) for name, p in priors.items())
+        return cls(priors, fixed, tuple(priors), transforms)
+
+    def constrain(self, u: Values) -> tuple[dict[str, Values], Values]:
+        """Every parameter, fixed ones included, and the log prior density of u."""
+        xp = u.__array_namespace__()
+        log_prior = xp.zeros(u.shape[:-1], u.dtype)
+        params = {name: log_prior + value for name, value in self.fixed.items()}
+        for i, (name, transform) in enumerate(zip(self.free, self.transforms, strict=True)):
+            params[name], log_derivative = transform.constrain(u[..., i], xp)
+            log_prior = log_prior + self.priors[name].log_density(params[name]) + log_derivative
+        return params, log_prior
+
+    def unconstrain(self, params: dict[str, Values]) -> Values:
+        first = next(iter(params.values()))
+        xp = first.__array_namespace__()
+        columns = [t.unconstrain(params[name], xp) for name, t in zip(self.free, self.transforms, strict=True)]
+        return xp.stack(columns, axis=-1) if columns else xp.zeros((*first.shape, 0))
+
+    def first_guess(self, log_variance: float) -> tuple[np.ndarray, np.ndarray]:
+        """Centre and spread of u for a search: values typical of returns, moved into the prior's bulk."""
+        centre, spread = [], []
+        for name, transform in zip(self.free, self.transforms, strict=True):
+            low, high = self.priors[name].quantile(np.array([0.05, 0.95]))
+            guess = np.clip(log_variance if name == "mu" else PARAMETERS[name].typical, low, high)
+            with np.errstate(divide="ignore"):
+                low, high, guess = transform.unconstrain(np.array([low, high, guess]), np)
+            centre.append(guess if np.isfinite(guess) else 0.0)
+            spread.append(np.fmin(PARAMETERS[name].spread, (high - low) / 2))
+        return np.array(centre), np.array(spread)

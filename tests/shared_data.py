@@ -1,0 +1,68 @@
+"""The real series and reference answers in the folder that SVJAX_SHARED names (default ../shared)."""
+
+import json
+import os
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+ROOT = Path(__file__).parent.parent
+SHARED = Path(os.environ.get("SVJAX_SHARED", ROOT.parent / "shared"))
+AVAILABLE = (SHARED / "data").is_dir()
+
+needs_shared = pytest.mark.skipif(not AVAILABLE, reason=f"{SHARED} is absent; set SVJAX_SHARED")
+
+
+@cache
+def returns(file):
+    """Percent log returns, read without svjax."""
+    table = pd.read_csv(SHARED / "data" / file, index_col=0, parse_dates=True)
+    return table["return"] if "return" in table else 100 * np.log(table["close"]).diff().iloc[1:]
+
+
+def _demeaned(y, days=None):
+    return y - y.iloc[:days].mean()
+
+
+def _with_gaps(y):
+    y = y.copy()
+    y.iloc[100:130] = y.iloc[::50] = np.nan
+    return y
+
+
+_SERIES = {
+    "szse-backtest": lambda: _demeaned(returns("szse_component_yahoo.csv").iloc[:2266], 1956),
+    "szse": lambda: series("szse-backtest").iloc[:1956],
+    "szse-last-window": lambda: series("szse-backtest").iloc[309:2265],
+    "szse-gaps": lambda: _with_gaps(series("szse")),
+    "sse": lambda: returns("sse_composite.csv") / 100,
+    "dax": lambda: returns("dax_weekdays_1991_2007.csv") / 100,
+    "crash": lambda: returns("sp500.csv")["1986":"1993"],
+    "sp500": lambda: _demeaned(returns("sp500.csv")["2005-02-16":].iloc[:1956]),
+    "sp500-all": lambda: returns("sp500.csv"),
+    "ksc": lambda: _demeaned(returns("gbpusd_ksc_returns.csv")),
+    "ge": lambda: returns("ge_monthly_logret.csv"),
+}
+
+
+def series(name):
+    return _SERIES[name]()
+
+
+def reference(file):
+    """The rows of a reference file; none if the folder is absent."""
+    return json.loads((SHARED / "reference" / file).read_text()) if AVAILABLE else []
+
+
+def row_id(row):
+    return "-".join(row[key] for key in ("series", "model", "priors") if key in row)
+
+
+def assert_posterior_matches(summary, row):
+    """Means within 0.2 posterior sd of a row of posteriors.json, or 0.3 where its own ESS is under 300."""
+    tolerance = 0.3 if row.get("ess", np.inf) < 300 else 0.2
+    for name, mean in row["mean"].items():
+        assert abs(summary.loc[name, "mean"] - mean) < tolerance * row["sd"][name], name
