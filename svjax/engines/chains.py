@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from svjax.engines.posterior import Weighted
 from svjax.engines.quadrature import Draws
 
 
@@ -13,6 +14,9 @@ class Chains:
     draws: Draws  # (chains, draws) for each parameter, fixed ones included
     info: dict[str, Any]  # the engine's own account of the run, in plain numbers and strings
     doubts: list[str] = field(default_factory=list)  # reasons to warn the user
+    daily: dict[str, np.ndarray] = field(default_factory=dict)  # posterior means of latent variables, by day
+    log_likelihood: np.ndarray | None = None  # (chains, draws), with the states integrated out
+    pool: Weighted | None = None  # exactly weighted proposals, where they cover the posterior well
 
     def thinned(self, count: int) -> tuple[Draws, np.ndarray]:
         """The distinct draws among ``count`` evenly spaced ones, and the share of each."""

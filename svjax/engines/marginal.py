@@ -6,12 +6,14 @@ no proposal fits the posterior well, Hamiltonian Monte Carlo runs on the same de
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from svjax.engines import runner
 from svjax.engines.chains import Chains
+from svjax.engines.marginal_hmc import run_hmc
 from svjax.engines.posterior import Posterior, Weighted
 from svjax.engines.quadrature import FINEST, TOLERANCE, Draws, take
 from svjax.engines.weights import heavy_tailed, normalise, pareto_k, resample
@@ -27,21 +29,23 @@ def sample(
     """Run the chains, on finer grids until the likelihood at their draws is accurate."""
     while True:
         with runner.progress_bar(progress, chains * draws, "sampling", "draws") as bar:
-            params, values, info = _run(posterior, rng, chains, draws, sampler, bar)
-        flat = {name: column.ravel() for name, column in params.items()}
+            run = _run(posterior, rng, chains, draws, sampler, bar)
+        flat = {name: column.ravel() for name, column in run.draws.items()}
         probes = _probes(rng, flat) if posterior.space.free else np.zeros(1, int)
-        error = posterior.quadrature.error(take(flat, probes), values.ravel()[probes])
+        error = posterior.quadrature.error(take(flat, probes), np.asarray(run.log_likelihood).ravel()[probes])
         if error <= TOLERANCE or posterior.quadrature.level == FINEST:
             break
         posterior = posterior.finer()
-    doubts = info.pop("doubts", [])
     if error > TOLERANCE:
-        doubts.append(
+        run.doubts.append(
             f"The likelihood still changes by {error:.2g} on the finest grid. "
             "Check fixed values and priors against the data, and look for runs of zeros or a wrong entry."
         )
-    info = {"engine": "marginal", **info, "grid_level": posterior.quadrature.level, "grid_error": error}
-    return Chains({name: params[name] for name in posterior.quadrature.model.parameters}, info, doubts)
+    return replace(
+        run,
+        draws={name: run.draws[name] for name in posterior.quadrature.model.parameters},
+        info={"engine": "marginal", **run.info, "grid_level": posterior.quadrature.level, "grid_error": error},
+    )
 
 
 def _probes(rng: np.random.Generator, draws: Draws) -> np.ndarray:
@@ -51,33 +55,31 @@ def _probes(rng: np.random.Generator, draws: Draws) -> np.ndarray:
     return np.concatenate([tails, rng.integers(count, size=max(8, 32 - len(tails)))])
 
 
-def _run(
-    posterior: Posterior, rng: np.random.Generator, chains: int, draws: int, sampler: str, bar: Any
-) -> tuple[Draws, np.ndarray, dict[str, Any]]:
-    """Parameter draws and log-likelihoods, each (chains, draws), and an account of the run."""
+def _run(posterior: Posterior, rng: np.random.Generator, chains: int, draws: int, sampler: str, bar: Any) -> Chains:
     if not posterior.space.free:
         params = posterior.space.constrain(np.zeros((chains, draws, 0)))[0]
         value = posterior.quadrature.log_likelihood(take(params, (0, slice(1))))[0]
-        return params, np.full((chains, draws), value), {"sampler": "none"}
+        return Chains(params, {"sampler": "none"}, log_likelihood=np.full((chains, draws), value))
     if sampler == "auto" and len(posterior.space.free) > _MANY_PARAMETERS:
         sampler = "hmc"
     count = 1024 if sampler == "hmc" else max(512, chains * (draws + _BURN_IN))
     pool, k, poor = _best_pool(posterior, rng, count, lambda: bar.reset(count), bar.update)
-    info: dict[str, Any] = {"efficiency": pool.efficiency, "pareto_k": k}
+    info = {"efficiency": pool.efficiency, "pareto_k": k}
     if sampler == "hmc" or (poor and sampler == "auto"):
-        from svjax.engines.marginal_hmc import run_hmc
-
-        params, values, account = run_hmc(posterior, rng, pool, chains, draws, bar)
-        return params, values, {"sampler": "hmc", **info, **account}
-    index = metropolis(rng, pool.log_weights[: chains * (draws + _BURN_IN)].reshape(chains, -1))
-    info |= {"sampler": "independence", "acceptance": float(np.mean(np.diff(index) != 0))}
-    if poor:
-        info["doubts"] = [
-            f"The proposal fits the posterior poorly (efficiency {pool.efficiency:.2f}, Pareto k {k:.2f}). "
-            'Use sampler="hmc".'
-        ]
-    kept = index[:, _BURN_IN:]
-    return take(pool.draws, kept), pool.log_likelihood[kept], info
+        run = run_hmc(posterior, rng, pool, chains, draws, bar)
+        return replace(run, info=run.info | info)
+    index = metropolis(rng, pool.log_weights[: chains * (draws + _BURN_IN)].reshape(chains, -1))[:, _BURN_IN:]
+    doubt = (
+        f"The proposal fits the posterior poorly (efficiency {pool.efficiency:.2f}, Pareto k {k:.2f}). "
+        'Use sampler="hmc".'
+    )
+    return Chains(
+        take(pool.draws, index),
+        {"sampler": "independence", "acceptance": float(np.mean(np.diff(index) != 0)), **info},
+        [doubt] if poor else [],
+        log_likelihood=pool.log_likelihood[index],
+        pool=None if poor else pool,
+    )
 
 
 def _best_pool(

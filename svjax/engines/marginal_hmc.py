@@ -11,9 +11,10 @@ import numpy as np
 from jax import Array
 
 from svjax.engines import runner
+from svjax.engines.chains import Chains
 from svjax.engines.posterior import Posterior, Weighted
 from svjax.engines.proposal import moments
-from svjax.engines.quadrature import LEVELS, Draws, shape_for, take
+from svjax.engines.quadrature import LEVELS, shape_for, take
 from svjax.engines.weights import resample, temper
 from svjax.filters.grid import Shape, log_likelihood
 from svjax.filters.placement import Resolution, place
@@ -51,8 +52,8 @@ def _advance(
 
 def run_hmc(
     posterior: Posterior, rng: np.random.Generator, pool: Weighted, chains: int, draws: int, bar: Any
-) -> tuple[Draws, np.ndarray, dict[str, Any]]:
-    """Parameter draws, their log-likelihoods and an account, starting from a pool of weighted draws."""
+) -> Chains:
+    """Run the chains, starting from a pool of weighted draws."""
     quadrature, space = posterior.quadrature, posterior.space
     weights, _ = temper(pool.log_weights, 50)
     shape = shape_for(quadrature.place(take(pool.draws, resample(rng, weights, 256))))
@@ -86,13 +87,10 @@ def run_hmc(
         covariance = (covariance + np.atleast_2d(np.cov(np.concatenate(visited).T))) / 2
     u, info = take(stage(states, sampling, adapt=False)[1], np.s_[:, :draws])
     params, log_prior = space.constrain(u.astype(float))
-    account: dict[str, Any] = {
-        "acceptance": float(info.acceptance.mean()),
-        "divergences": int(info.divergent.sum()),
-    }
-    if info.divergent.mean() > 0.01:
-        account["doubts"] = [
-            f"{account['divergences']} HMC steps diverged, so part of the posterior may be missed. "
-            "Use tighter priors or fix a parameter."
-        ]
-    return params, info.log_density - log_prior, account
+    account = {"sampler": "hmc", "acceptance": float(info.acceptance.mean()), "divergences": int(info.divergent.sum())}
+    doubt = (
+        f"{account['divergences']} HMC steps diverged, so part of the posterior may be missed. "
+        "Use tighter priors or fix a parameter."
+    )
+    doubts = [doubt] if info.divergent.mean() > 0.01 else []
+    return Chains(params, account, doubts, log_likelihood=info.log_density - log_prior)

@@ -42,6 +42,11 @@ class SV:
     def parameters(self) -> tuple[str, ...]:
         return ("mu", "phi", "sigma", *LAWS[self.errors].parameters)
 
+    @property
+    def is_basic(self) -> bool:
+        """Whether this is the plain AR(1) model, with nothing added but an error law."""
+        return self == SV(self.errors)
+
     def law(self, params: Params) -> ErrorLaw:
         return LAWS[self.errors](params)
 
