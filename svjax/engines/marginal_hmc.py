@@ -1,8 +1,10 @@
 """The collapsed sampler's fallback: Hamiltonian Monte Carlo through the differentiable grid filter.
 
 Gradients cost far more than batched likelihoods, so this runs only when no proposal fits or when asked for.
+All chains' partial derivatives come from one forward-mode pass, one in each lane.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -14,83 +16,90 @@ from svjax.engines import runner
 from svjax.engines.chains import Chains
 from svjax.engines.posterior import Posterior, Weighted
 from svjax.engines.proposal import moments
-from svjax.engines.quadrature import LEVELS, shape_for, take
+from svjax.engines.quadrature import LEVELS, take
+from svjax.engines.shapes import shape_for
 from svjax.engines.weights import resample, temper
 from svjax.filters.grid import Shape, log_likelihood
-from svjax.filters.placement import Resolution, place
+from svjax.filters.placement import place_within
 from svjax.kernels.hmc import Tuning, hmc_step, start_tuning
-from svjax.models.space import Space
 from svjax.models.sv import SV
 
 _CHUNK = 25
-_WARM_UP = (3, 4, 3)  # chunks in each stage; the mass matrix is estimated again between stages
+_WARM_UP = (3, 3)  # chunks in each stage; the mass matrix is estimated again between stages
+
+
+def _in_lanes(batched: Callable[[Array, Any], Array]) -> Callable[[Array, Any], Array]:
+    """From ``f(points (lanes, dimension), data)``, f of one point whose gradient is one call, even under vmap."""
+
+    def both(points: Array, data: Any) -> tuple[Array, Array]:
+        count, dimension = points.shape
+        directions = jnp.tile(jnp.eye(dimension), (count, 1))
+        values, slopes = jax.jvp(lambda u: batched(u, data), (jnp.repeat(points, dimension, axis=0),), (directions,))
+        return values[::dimension], slopes.reshape(points.shape)
+
+    value_and_gradient = jax.custom_batching.custom_vmap(lambda u, data: take(both(u[None], data), 0))
+    value_and_gradient.def_vmap(lambda _, __, points, data: (both(points, data), (True, True)))
+    function = jax.custom_vjp(lambda u, data: value_and_gradient(u, data)[0])
+    function.defvjp(value_and_gradient, lambda gradient, cotangent: (gradient * cotangent, None))
+    return function
 
 
 @runner.compiled("model", "shape")
-def _advance(
-    model: SV,
-    shape: Shape,
-    space: Space,
-    y: Array,
-    resolution: Resolution,
-    key: Array,
-    u: Array,
-    tuning: Tuning,
-    adapt: Array,
-) -> tuple:
-    def log_density(u: Array) -> Array:
-        params, log_prior = space.constrain(u[None])
-        chain = place(model, params, y, len(y), resolution, len(y)).chain(model, params, shape)
-        return (log_prior + log_likelihood(chain, y))[0]
+def _advance(model: SV, shape: Shape, data: tuple, key: Array, v: Array, tuning: Tuning, adapt: Array) -> tuple:
+    @_in_lanes
+    def log_density(v: Array, data: tuple) -> Array:
+        space, shear, y, days, bounds, resolution = data
+        u, log_jacobian = shear.apply(v)
+        params, log_prior = space.constrain(u)
+        chain = place_within(model, params, y, bounds, resolution).chain(model, params, shape)
+        return log_jacobian + log_prior + log_likelihood(chain, y, days)
 
     def step(carry: tuple[Array, Tuning], key: Array) -> tuple:
-        u, tuning, info = hmc_step(key, carry[0], log_density, carry[1], adapt)
-        return (u, tuning), (u, info)
+        move = jax.vmap(lambda key, v, tuning: hmc_step(key, v, lambda v: log_density(v, data), tuning, adapt))
+        v, tuning, info = move(jax.random.split(key, len(carry[0])), *carry)
+        return (v, tuning), (v, info)
 
-    return jax.lax.scan(step, (u, tuning), jax.random.split(key, _CHUNK))
+    return jax.lax.scan(step, (v, tuning), jax.random.split(key, _CHUNK))
 
 
 def run_hmc(
     posterior: Posterior, rng: np.random.Generator, pool: Weighted, chains: int, draws: int, bar: Any
 ) -> Chains:
-    """Run the chains, starting from a pool of weighted draws."""
-    quadrature, space = posterior.quadrature, posterior.space
+    """Run the chains, starting from a pool of weighted draws. The pool also sets the range of h on the grid."""
+    quadrature, space, model = posterior.quadrature, posterior.space, posterior.quadrature.model
     weights, _ = temper(pool.log_weights, 50)
-    shape = shape_for(quadrature.place(take(pool.draws, resample(rng, weights, 256))))
-    y, resolution = runner.as_real(quadrature.y), LEVELS[quadrature.level]
+    chosen = rng.permutation(resample(rng, weights, max(256, chains)))
+    typical, shear = take(pool.draws, chosen), posterior.shear(pool, weights)
+    placement, resolution = quadrature.place(typical), LEVELS[quadrature.level]
+    y, days = runner.pad_days(quadrature.y), len(quadrature.y)
+    bounds = runner.as_real(placement.bounds(typical["mu"], 0.02))
+    needed = np.quantile(place_within(model, typical, y, bounds, resolution).nodes, 0.99)
+    shape = shape_for(placement._replace(nodes=np.maximum(placement.nodes, needed)), days)
+    fixed = model, shape, (space, shear, y, days, bounds, resolution)
     sampling = -(-draws // _CHUNK)
     bar.reset(chains * _CHUNK * (sum(_WARM_UP) + sampling))
 
-    def stage(states: list, chunks: int, adapt: bool) -> tuple[list, Any]:
-        kept = []
+    def stage(state: tuple, chunks: int, adapt: bool) -> tuple[tuple, Any]:
+        traces = []
         for _ in range(chunks):
-            jobs = zip(rng.integers(2**31, size=chains), states, strict=True)
-            results = list(
-                runner.run_all(
-                    lambda job: _advance(
-                        quadrature.model, shape, space, y, resolution, jax.random.key(job[0]), *job[1], adapt
-                    ),
-                    jobs,
-                )
-            )
-            states = [state for state, _ in results]
-            kept.append(jax.tree.map(lambda *leaves: np.stack(leaves), *(trace for _, trace in results)))
+            state, trace = jax.device_get(_advance(*fixed, jax.random.key(rng.integers(2**31)), *state, adapt))
+            traces.append(trace)
             bar.update(chains * _CHUNK)
-        return states, jax.tree.map(lambda *leaves: np.concatenate(leaves, axis=1), *kept)
+        return state, jax.tree.map(lambda *leaves: np.concatenate(leaves).swapaxes(0, 1), *traces)
 
-    positions = list(runner.as_real(pool.u[resample(rng, weights, chains)]))
-    covariance = moments(pool.u, weights)[1]
+    starts = shear.invert(pool.u[chosen])
+    v, covariance = runner.as_real(starts[:chains]), moments(starts, np.full(len(starts), 1 / len(starts)))[1]
     for chunks in _WARM_UP:
-        tuning = jax.tree.map(np.asarray, start_tuning(jnp.asarray(covariance)))
-        states, (visited, _) = stage([(u, tuning) for u in positions], chunks, adapt=True)
-        positions = [u for u, _ in states]
+        tuning = jax.tree.map(lambda leaf: np.stack([leaf] * chains), start_tuning(jnp.asarray(covariance)))
+        (v, tuning), (visited, _) = stage((v, tuning), chunks, adapt=True)
         covariance = (covariance + np.atleast_2d(np.cov(np.concatenate(visited).T))) / 2
-    u, info = take(stage(states, sampling, adapt=False)[1], np.s_[:, :draws])
-    params, log_prior = space.constrain(u.astype(float))
+    v, info = take(stage((v, tuning), sampling, adapt=False)[1], np.s_[:, :draws])
+    u, log_jacobian = shear.apply(v.astype(float))
+    params, log_prior = space.constrain(u)
     account = {"sampler": "hmc", "acceptance": float(info.acceptance.mean()), "divergences": int(info.divergent.sum())}
     doubt = (
         f"{account['divergences']} HMC steps diverged, so part of the posterior may be missed. "
         "Use tighter priors or fix a parameter."
     )
     doubts = [doubt] if info.divergent.mean() > 0.01 else []
-    return Chains(params, account, doubts, log_likelihood=info.log_density - log_prior)
+    return Chains(params, account, doubts, log_likelihood=info.log_density - log_prior - log_jacobian)

@@ -25,9 +25,7 @@ class ReturnGrid(NamedTuple):
 
     @classmethod
     def covering(cls, draws: Draws, placement: Placement) -> "ReturnGrid":
-        centre, half = draws["mu"] + placement.centre, placement.spacing * placement.nodes / 2
-        placed = np.isfinite(centre + half)
-        lowest, highest = np.quantile((centre - half)[placed], 0.1), np.quantile((centre + half)[placed], 0.9)
+        lowest, highest = placement.bounds(draws["mu"], 0.1)
         scale = 0.4 * np.exp(lowest / 2)
         end = np.arcsinh(300 * np.exp(highest / 2) / scale)
         return cls(float(scale), np.linspace(-end, end, 192))

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from svjax.engines.proposal import Proposal, Shear, fit_mixture, moments, no_shear
-from svjax.engines.quadrature import Draws, Quadrature
+from svjax.engines.proposal import Proposal, fit_mixture, moments
+from svjax.engines.quadrature import Draws, Quadrature, hopeless
+from svjax.engines.shapes import oversized
+from svjax.engines.shear import Shear
 from svjax.engines.weights import effective_size, normalise, temper
 from svjax.exceptions import InputError
-from svjax.models import priors
 from svjax.models.space import Space
-
-_HOPELESS = 50.0  # a draw this far below the bulk in the scout's log weight is rejected without a grid
 
 
 @dataclass(frozen=True)
@@ -58,11 +57,9 @@ class Posterior:
         placement = self.quadrature.place(draws)
         values = _finite_or_impossible(placement.rough_log_likelihood.astype(float))
         if exact:
-            rough = values + log_ratio
-            hopeless = rough < np.quantile(rough, 0.9, method="lower") - _HOPELESS
-            placement = placement._replace(
-                rough_log_likelihood=np.where(hopeless, -np.inf, values).astype(placement.centre.dtype)
-            )
+            # A draw that needs a huge grid and has no chance of acceptance is rejected without one.
+            skipped = oversized(placement) & hopeless(values + log_ratio)
+            placement = placement._replace(nodes=np.where(skipped, np.nan, placement.nodes))
             values = self.quadrature.log_likelihood(draws, placement, advance)
         if not np.isfinite(values + log_ratio).any():
             raise InputError(
@@ -102,33 +99,10 @@ class Posterior:
 
     def refit(self, rng: np.random.Generator, sample: Weighted) -> Proposal:
         weights, _ = temper(sample.log_weights, 50)
-        return fit_mixture(rng, sample.u, weights, self._shear(sample, weights))
+        return fit_mixture(rng, sample.u, weights, self.shear(sample, weights))
 
-    def _shear(self, sample: Weighted, weights: np.ndarray) -> Shear:
-        """Standardise mu given phi and sigma. Its sd explodes as phi nears one: a funnel no t can fit."""
-        prior = self.space.priors.get("mu")
-        if not isinstance(prior, priors.Normal):
-            return no_shear
-        column, days = self.space.free.index("mu"), np.isfinite(self.quadrature.y).sum()
-
-        def data_precision(u: np.ndarray) -> np.ndarray:
-            with np.errstate(all="ignore"):
-                params = self.space.constrain(u)[0]
-                gap = 1 - params["phi"]
-                precision = 1 / (params["sigma"] ** 2 / (gap * (days * gap + 2 * params["phi"])) + 2.5 / days)
-            return np.nan_to_num(precision)
-
-        level = np.average(sample.u[:, column], weights=weights * data_precision(sample.u) + 1e-300)
-
-        def shear(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            location, scale = no_shear(u)
-            from_data = data_precision(u)
-            precision = from_data + prior.sd**-2
-            location[:, column] = (from_data * level + prior.mean / prior.sd**2) / precision
-            scale[:, column] = precision**-0.5
-            return location, scale
-
-        return shear
+    def shear(self, sample: Weighted, weights: np.ndarray) -> Shear:
+        return Shear.fitted(self.space, np.isfinite(self.quadrature.y).sum(), sample.u, weights)
 
 
 def _finite_or_impossible(log_values: np.ndarray) -> np.ndarray:

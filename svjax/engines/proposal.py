@@ -5,22 +5,15 @@ be fitted to sheared coordinates, in which one parameter is standardised given t
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from svjax.engines.shear import Shear
 from svjax.engines.weights import effective_size, resample
-
-# Location and scale, each (draws, dimension), that depend only on coordinates they leave unchanged.
-Shear = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _DF = 12.0
 _DEFENCE_SHARE, _DEFENCE_DF, _DEFENCE_WIDTH = 0.05, 5.0, 1.6
-
-
-def no_shear(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return np.zeros_like(u), np.ones_like(u)
 
 
 @dataclass(frozen=True)
@@ -29,7 +22,7 @@ class Proposal:
     means: np.ndarray  # (components, dimension)
     roots: np.ndarray  # (components, dimension, dimension), Cholesky factors of the scale matrices
     dfs: np.ndarray  # (components,)
-    shear: Shear = no_shear
+    shear: Shear = field(default_factory=Shear)
 
     @classmethod
     def single(cls, mean: np.ndarray, root: np.ndarray) -> "Proposal":
@@ -45,8 +38,8 @@ class Proposal:
         dfs = self.dfs[which]
         z = rng.standard_normal((count, self.means.shape[1])) * np.sqrt(dfs / rng.chisquare(dfs))[:, None]
         v = self.means[which] + np.einsum("nij,nj->ni", self.roots[which], z)
-        location, scale = self.shear(v)
-        return location + scale * v, np.logaddexp.reduce(self._components(v)[0]) - np.log(scale).sum(axis=1)
+        u, log_jacobian = self.shear.apply(v)
+        return u, np.logaddexp.reduce(self._components(v)[0]) - log_jacobian
 
     def _components(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Log of share times density, and squared distance, each (components, draws)."""
@@ -73,8 +66,7 @@ def fit_mixture(rng: np.random.Generator, u: np.ndarray, weights: np.ndarray, sh
     u, weights = u[weights > 0], weights[weights > 0]
     weights = np.minimum(weights, weights.sum() / math.sqrt(len(weights)) / 2)
     weights = weights / weights.sum()
-    location, scale = shear(u)
-    v = (u - location) / scale
+    v = shear.invert(u)
     mean, covariance = moments(v, weights)
     root, size, dimension = np.linalg.cholesky(covariance), float(effective_size(weights)), len(mean)
     count = int(np.clip(size / (8 * (dimension + 1) * (dimension + 2)), 1, 5))

@@ -1,7 +1,6 @@
 """Run the grid filter over many parameter draws, each on a grid of the size it needs.
 
-A grid's shape is fixed when it is compiled, so draws are sorted into a short ladder of shapes. A *level*
-sets how fine the grids are; results are checked against the next level and refined until the two agree.
+A *level* sets how fine the grids are. Results are checked against the next level and refined until the two agree.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from svjax.engines import runner
+from svjax.engines.shapes import choose_shapes, lanes_for
 from svjax.filters.grid import Shape, log_likelihood
 from svjax.filters.placement import Placement, Resolution, place
 from svjax.models.laws import Params
@@ -24,49 +24,7 @@ LEVELS = (Resolution(), Resolution(1.1, 6), Resolution(0.85, 7.5), Resolution(0.
 FINEST = len(LEVELS) - 2  # the last level serves only as a check
 TOLERANCE = 0.01  # in log-likelihood
 
-_LADDER = [
-    *(Shape(n, 5) for n in (24, 32, 48, 64, 96, 128, 256, 512, 1024, 4096)),
-    *(Shape(n, 11) for n in (32, 64, 96, 128, 256, 512, 1024, 4096)),
-    *(Shape(n, 27) for n in (128, 256, 1024, 4096)),
-    *(Shape(n, 0) for n in (32, 64, 128, 256, 512)),
-]
-
-
-def _cost(shape: Shape) -> int:
-    """Work for one day. The observation density costs about as much as 16 diagonals."""
-    return shape.nodes * (16 + (2 * shape.band + 1 if shape.band else shape.nodes))
-
-
-_LADDER.sort(key=_cost)
-_NODES = np.array([shape.nodes for shape in _LADDER])
-_BANDS = np.array([shape.band or np.inf for shape in _LADDER])
-_COSTS = np.array([_cost(shape) for shape in _LADDER])
-_SPARE_COST = 200 * _cost(Shape(48, 5))  # work worth wasting to do without one more compiled shape
-
-
-def choose_shapes(placement: Placement) -> list[tuple[Shape, np.ndarray]]:
-    """Each shape in use, with the draws it serves. A draw too large for any gets the most nodes it can."""
-    wide_enough = np.asarray(placement.band)[:, None] <= _BANDS
-    nodes = np.minimum(placement.nodes, np.max(wide_enough * _NODES, axis=1))
-    fits = wide_enough & (nodes[:, None] <= _NODES)
-    rung = np.argmax(fits, axis=1)
-    used: list[int] = []
-    for own in np.unique(rung)[::-1]:
-        group = rung == own
-        hosts = [host for host in used if fits[group, host].all()]
-        if hosts and group.sum() * (_COSTS[hosts[-1]] - _COSTS[own]) < _SPARE_COST:
-            rung[group] = hosts[-1]
-        else:
-            used.append(own)
-    return [(_LADDER[i], np.flatnonzero(rung == i)) for i in used]
-
-
-def shape_for(placement: Placement) -> Shape:
-    """One shape for all these draws, with a quarter to spare."""
-    most = placement._replace(
-        nodes=np.ceil(1.25 * placement.nodes.max(keepdims=True)), band=placement.band.max(keepdims=True)
-    )
-    return choose_shapes(most)[0][0]
+_HOPELESS = 20.0  # in the scout's log weight, below the bulk of the draws
 
 
 def take(tree: Any, index: Any) -> Any:
@@ -130,8 +88,8 @@ class Quadrature:
             return index[:count], function(shape, take(params, index), take(placement, index), live)
 
         groups = [
-            [(shape, *batch) for batch in runner.batches(usable[members], _lanes(shape, kept_days))]
-            for shape, members in choose_shapes(take(placement, usable))
+            [(shape, *batch) for batch in runner.batches(usable[members], lanes_for(shape, kept_days))]
+            for shape, members in choose_shapes(take(placement, usable), len(self.y))
         ]
         # Each shape's first batch leads, so that different shapes compile side by side.
         return runner.run_all(work, [jobs[0] for jobs in groups] + [job for jobs in groups for job in jobs[1:]])
@@ -162,11 +120,10 @@ class Quadrature:
         return float(max(np.quantile(gaps, 0.8, method="higher"), gaps.max() / 5))
 
 
-def _lanes(shape: Shape, kept_days: int) -> int:
-    """A power of two that keeps one day's work in cache, and stored masses under 64 MB a batch on a CPU."""
-    cached = 64 if _cost(shape) < 2000 else 32 if _cost(shape) < 4000 else 16 if shape.band or shape.nodes <= 64 else 2
-    affordable = 2**24 // max(1, kept_days * shape.nodes)
-    return runner.lanes(min(cached, 1 << max(0, affordable.bit_length() - 1)))
+def hopeless(rough_log_weights: np.ndarray) -> np.ndarray:
+    """Which draws the scout gives a weight under 1e-8 of the better draws'."""
+    logs = np.where(np.isfinite(rough_log_weights), rough_log_weights, -np.inf)
+    return logs < np.quantile(logs, 0.9, method="lower") - _HOPELESS
 
 
 def checked_log_likelihood(model: SV, y: np.ndarray, params: dict[str, float]) -> tuple[float, float]:

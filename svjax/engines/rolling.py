@@ -19,7 +19,8 @@ from svjax.engines import runner
 from svjax.engines.mixing import ReturnGrid, mix
 from svjax.engines.posterior import Posterior
 from svjax.engines.proposal import Proposal
-from svjax.engines.quadrature import FINEST, TOLERANCE, Draws, Quadrature, take
+from svjax.engines.quadrature import FINEST, TOLERANCE, Draws, Quadrature, hopeless, take
+from svjax.engines.shapes import oversized
 from svjax.engines.weights import effective_size, heavy_tailed, normalise, pareto_k, resample
 from svjax.filters.grid import Shape
 from svjax.filters.placement import Placement
@@ -209,12 +210,15 @@ class _Block:
         span = Quadrature(backtest.model, schedule.y[schedule.start(first) :][: length + count], backtest.level)
         rolling = count > 1 and not schedule.expanding
         placement = span.place(draws, foresee=min(length, 100) if rolling else length)
+        if (large := oversized(placement)).any():
+            skipped = large & self._hopeless(first, count, draws, log_ratio, large)
+            placement = placement._replace(nodes=np.where(skipped, np.nan, placement.nodes))
         self.grid = self.grid or ReturnGrid.covering(draws, placement)
         depth = min(length, count + _MEMORY) if rolling else 0
         fixed = (
             backtest.model,
             capacity,
-            runner.pad_days(span.y),
+            runner.pad_days(span.y, length + capacity),
             length,
             count,
             depth,
@@ -241,6 +245,15 @@ class _Block:
             np.sum(shares * variance, axis=0),
             log_score,
         )
+
+    def _hopeless(self, first: int, count: int, draws: Draws, log_ratio: np.ndarray, asked: np.ndarray) -> np.ndarray:
+        """Which of the ``asked`` draws the scout rules out in the first, the middle and the last window."""
+        index = np.flatnonzero(asked | (np.cumsum(~asked) <= 128))  # with some others, to compare them with
+        verdict = asked.copy()
+        for k in {first, first + count // 2, first + count - 1}:
+            scouted = Quadrature(self.backtest.model, self.backtest.schedule.data(k)).place(take(draws, index))
+            verdict[index] &= hopeless(scouted.rough_log_likelihood + log_ratio[index])
+        return verdict
 
     def _result(self, reliable: np.ndarray, anchors: int) -> BlockForecasts:
         assert self.grid is not None

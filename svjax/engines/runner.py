@@ -41,9 +41,9 @@ def compiled(*static: str) -> Callable[[Callable], Callable]:
     return decorate
 
 
-def pad_days(y: np.ndarray) -> np.ndarray:
+def pad_days(y: np.ndarray, least: int = 0) -> np.ndarray:
     """y followed by missing days up to a power of two, so that few lengths are ever compiled."""
-    size = max(256, 1 << (len(y) - 1).bit_length())
+    size = 1 << (max(512, least, len(y)) - 1).bit_length()
     return as_real(np.concatenate([y, np.full(size - len(y), np.nan)]))
 
 

@@ -52,8 +52,7 @@ def _laws(
 def state_laws(quadrature: Quadrature, draws: Draws, shares: np.ndarray, smoothed: bool) -> StateLaws:
     """Each day's law of h, mixed over ``draws``."""
     placement = quadrature.place(draws, foresee=None if smoothed else 0, detail=_DETAIL)
-    centre, half = draws["mu"] + placement.centre, placement.spacing * placement.nodes / 2
-    h = np.linspace(np.nanquantile(centre - half, 0.02), np.nanquantile(centre + half, 0.98), 255)
+    h = np.linspace(*placement.bounds(draws["mu"], 0.02), 255)
     y, days = runner.pad_days(quadrature.y), len(quadrature.y)
     fixed = quadrature.model, smoothed, y, days, runner.as_real(h)
     sums = np.zeros((days, len(h) + 1))

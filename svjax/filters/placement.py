@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from svjax.filters.grid import Chain, Grid, Shape
-from svjax.filters.scout import survey
+from svjax.filters.scout import Survey, survey
 from svjax.models.laws import Params
 from svjax.models.priors import Values
 from svjax.models.sv import SV
@@ -29,6 +30,12 @@ class Placement(NamedTuple):
     band: Values
     rough_log_likelihood: Values
 
+    def bounds(self, mu: np.ndarray, outside: float) -> tuple[float, float]:
+        """On the host, a range of h that holds all but this share of the grids' lower, and upper, ends."""
+        centre, half = mu + self.centre, self.spacing * self.nodes / 2
+        placed = np.isfinite(centre + half)
+        return np.quantile((centre - half)[placed], outside), np.quantile((centre + half)[placed], 1 - outside)
+
     def chain(self, model: SV, params: Params, shape: Shape) -> Chain:
         lowest_centre = self.floor + self.spacing * (shape.nodes - 1) / 2
         return Chain(model, params, Grid(jnp.maximum(self.centre, lowest_centre), self.spacing), shape)
@@ -40,6 +47,23 @@ def place(
     """Grids that hold the states of ``y[:days]``, and the predicted states from day ``foresee`` on."""
     params = jax.lax.stop_gradient(params)
     seen = survey(model, params, y, days, jnp.asarray(resolution.margin), jnp.asarray(foresee))
+    return _cover(model, params, y, seen, resolution)
+
+
+def place_within(model: SV, params: Params, y: Array, bounds: Values, resolution: Resolution) -> Placement:
+    """Grids over the part of the stationary range where h is within ``bounds``, with no pass over the data.
+
+    The band and the rough likelihood are unknown, and are NaN.
+    """
+    params = jax.lax.stop_gradient(params)
+    sd = model.stationary_sd(params)
+    low, high = (
+        jnp.clip(h - params["mu"], -1.2 * resolution.margin * sd, 1.2 * resolution.margin * sd) for h in bounds
+    )
+    return _cover(model, params, y, Survey(sd * jnp.nan, low, high, sd * jnp.nan, sd), resolution)
+
+
+def _cover(model: SV, params: Params, y: Array, seen: Survey, resolution: Resolution) -> Placement:
     # The integrand's width is set by the step's sd, and by the observation density once that sd is large.
     step_sd = model.transition(params, seen.low)[1]
     spacing = resolution.ratio * jax.lax.rsqrt(1 / step_sd**2 + 3.5)
