@@ -10,7 +10,7 @@ import pandas as pd
 from svjax.analysis.convergence import convergence_doubts
 from svjax.api import validation as check
 from svjax.api.result import Fit
-from svjax.engines import marginal
+from svjax.engines import gibbs, marginal
 from svjax.engines.posterior import Posterior
 from svjax.engines.quadrature import TOLERANCE, Quadrature, checked_log_likelihood
 from svjax.engines.runner import as_real
@@ -32,6 +32,8 @@ def fit(
     seed: int = 0,
     *,
     sampler: str = "auto",
+    states: str = "auto",
+    parameters: str = "auto",
     zeros: str = "keep",
     progress: bool = True,
 ) -> Fit:
@@ -42,10 +44,15 @@ def fit(
         model: An `SV` object or its short name: normal, t, t-classical, skew-normal or skew-t.
         priors: default, stochvol, objective or classic; or a dict of changes to the default set, whose
             values are `svjax.priors` objects, or numbers that fix a parameter.
-        engine: ``"marginal"`` integrates the states out on a grid; ``"auto"`` chooses it.
+        engine: ``"marginal"`` integrates the states out on a grid, and ``"gibbs"`` samples them.
+            ``"auto"`` is the first, unless ``states`` or ``parameters`` names a kernel.
         draws: Draws kept from each of the ``chains``.
         sampler: For the marginal engine, ``"independence"``, ``"hmc"``, or ``"auto"`` for the first
             unless its proposal fits poorly.
+        states: The Gibbs engine's state kernel: mixture, mixture-7, block, accept-reject, random-walk or
+            independence; or one of the approximate mixture-uncorrected, mixture-7-uncorrected and single-normal.
+            ``"auto"`` is mixture, or block under a skewed law.
+        parameters: The Gibbs engine's parameter kernel: hmc (``"auto"``), conjugate or regression.
         zeros: ``"missing"`` treats returns of exactly zero as days with no observation.
         progress: Whether long work shows a bar.
 
@@ -55,16 +62,33 @@ def fit(
     True
     """
     model = as_model(model)
-    check.check_choice("engine", engine, ("auto", "marginal"))
+    check.check_choice("engine", engine, ("auto", "marginal", "gibbs"))
     check.check_choice("sampler", sampler, marginal.SAMPLERS)
+    recipe = gibbs_recipe(model, states, parameters, ("engine", engine, "gibbs"))
+    if recipe and sampler != "auto":
+        raise InputError("sampler belongs to the marginal engine. Choose the Gibbs kernels with states and parameters.")
     draws, chains = check.check_count("draws", draws, least=10), check.check_count("chains", chains)
     rng, series = check.generator(seed), check.as_returns(y, zeros)
     chosen = resolve_priors(model, priors, float(np.log(series.var(ddof=0))))
     space = Space.of(chosen)
-    posterior = Posterior(Quadrature(model, series.to_numpy()), space)
-    result = Fit(series, model, chosen, marginal.sample(posterior, rng, chains, draws, sampler, progress))
+    if recipe:
+        run = gibbs.sample(recipe, space, series.to_numpy(), rng, chains, draws, progress)
+    else:
+        posterior = Posterior(Quadrature(model, series.to_numpy()), space)
+        run = marginal.sample(posterior, rng, chains, draws, sampler, progress)
+    result = Fit(series, model, chosen, run)
     check.warn(result.chains.doubts + convergence_doubts(result.summary().loc[list(space.free)]))
     return result
+
+
+def gibbs_recipe(model: SV, states: str, parameters: str, route: tuple[str, str, str]) -> gibbs.Recipe | None:
+    """The kernels to run, if the user asks for any. ``route`` is a keyword, its value, and the value that runs them."""
+    check.check_choice("states", states, ("auto", *gibbs.STATE_KERNELS))
+    check.check_choice("parameters", parameters, ("auto", *gibbs.PARAMETER_KERNELS))
+    (keyword, value, needed), named = route, (states, parameters) != ("auto", "auto")
+    if named and value not in ("auto", needed):
+        raise InputError(f'states and parameters choose Gibbs kernels. Leave them out, or use {keyword}="{needed}".')
+    return gibbs.Recipe.of(model, states, parameters) if named or value == needed else None
 
 
 def loglik(y: Any, model: SV | str, params: Mapping[str, float], *, zeros: str = "keep") -> float:

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from svjax.kernels import variates
 from svjax.models.laws import Params
 from svjax.models.sv import SV
 
@@ -24,7 +25,7 @@ def bridge_sweep(key: Array, model: SV, params: Params, x: Array, y: Array) -> A
     """Update every state once. y broadcasts against ``x (days, ...)``."""
     observation = model.observation(params)
     key_normal, key_uniform = jax.random.split(key)
-    noise, log_u = jax.random.normal(key_normal, x.shape), jnp.log(jax.random.uniform(key_uniform, x.shape))
+    noise, log_u = variates.normal(key_normal, x.shape), jnp.log(variates.uniform(key_uniform, x.shape))
     day = jax.lax.broadcasted_iota(jnp.int32, x.shape, 0)
 
     def update(parity: Array, x: Array) -> Array:

@@ -4,7 +4,7 @@ from scipy import stats
 
 from svjax.models import log_chi_square
 
-Z = np.linspace(-40, 6, 4601)
+Z = np.linspace(-40, 14, 5401)
 EXACT = stats.chi2(1).pdf(np.exp(Z)) * np.exp(Z)
 
 

@@ -1,0 +1,150 @@
+"""Independent Gibbs chains, each with its own data, advanced in vmapped batches a chunk of sweeps at a time.
+
+Only each chain's current path is stored. A chunk hands back its parameter draws and sums over its sweeps.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from svjax.engines import runner
+from svjax.engines.gibbs.recipe import Recipe
+from svjax.exceptions import InputError
+from svjax.kernels import SVState, mixing_means, start_tuning, variates
+from svjax.kernels.hmc import Tuning
+from svjax.kernels.laplace import laplace
+from svjax.models.space import Space
+
+CHUNK = 50
+_BYTES_A_DAY = 512  # a chain's working memory, with room to spare for every kernel and for float64
+_CPU_LANES = 4  # more make a scan's body too large for XLA to compile its loop whole
+_CONFIDENCE = 20  # in a covariance, as a number of draws
+
+
+class _Chain(NamedTuple):
+    state: SVState
+    tuning: Tuning
+    reference: dict[str, Array]  # the parameters at which HMC's guide is made
+    fresh: Array  # whether the path is yet to be drawn
+
+
+class Trace(NamedTuple):
+    """Arrays (chains, sweeps)."""
+
+    params: dict[str, np.ndarray]
+    ahead: np.ndarray  # the centred state on the day after the data
+    acceptance: np.ndarray
+    divergent: np.ndarray
+
+
+def join(traces: Sequence[Trace]) -> Trace:
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis=1), *traces)
+
+
+@runner.compiled("recipe", "daily")
+def _advance(recipe: Recipe, daily: bool, space: Space, adapt: Array, *lanes: Any) -> tuple:
+    def run(seed: Array, chain: _Chain, y: Array, days: Array) -> tuple:
+        key_start, key_sweeps = jax.random.split(jax.random.wrap_key_data(seed, impl="threefry2x32"))
+        evidence, law = laplace(recipe.target, chain.reference, y)
+        guide = evidence._replace(centre=evidence.centre + chain.reference["mu"])
+        x = jnp.where(chain.fresh, law.path(variates.normal(key_start, y.shape)), chain.state.x)
+
+        def by_day(state: SVState, moved: Array) -> dict[str, Array]:
+            return {"moved": moved.astype(y.dtype), **mixing_means(state, y, recipe.model)} if daily else {}
+
+        def step(carry: tuple, key: Array) -> tuple:
+            state, tuning, sums = carry
+            state, tuning, info = recipe.sweep(key, state, y, space, guide, tuning, adapt)
+            sums = jax.tree.map(jnp.add, sums, by_day(state, info.moved))
+            return (state, tuning, sums), (state.params, state.x[days], info.acceptance, info.divergent)
+
+        sums = jax.tree.map(jnp.zeros_like, jax.eval_shape(by_day, chain.state, y))
+        start = chain.state._replace(x=x), chain.tuning, sums
+        (state, tuning, sums), trace = jax.lax.scan(step, start, jax.random.split(key_sweeps, CHUNK))
+        return _Chain(state, tuning, chain.reference, jnp.array(False)), Trace(*trace), sums
+
+    return jax.vmap(run)(*lanes)
+
+
+def lanes_for(chains: int, days: int, memory: float = 1e9) -> int:
+    """Chains in one batch: as many as keep every worker busy and all of them within ``memory`` bytes."""
+    affordable = max(1, int(memory / (runner.workers() * _BYTES_A_DAY * days)))
+    return min(affordable, min(_CPU_LANES, -(-chains // runner.workers())) if runner.on_cpu() else chains)
+
+
+class Ensemble:
+    """Chains for the rows of ``y (chains, padded days)``, of which the first ``days (chains,)`` are data.
+
+    They start at the unconstrained parameters ``u (chains, free)``, whose posterior has about this ``covariance``.
+    """
+
+    def __init__(
+        self, recipe: Recipe, space: Space, rng: np.random.Generator, y: np.ndarray, days: np.ndarray,
+        u: np.ndarray, covariance: np.ndarray, lanes: int, daily: bool = False,
+    ) -> None:  # fmt: skip
+        self.recipe, self.space, self.rng, self.lanes, self.daily = recipe, space, rng, lanes, daily
+        self.y, self.days = y, days
+        self.covariance = np.broadcast_to(covariance, (len(u), *covariance.shape))
+        params = self._params(u)
+        self._chains = _Chain(SVState(params, np.zeros_like(y)), self._tuning(), self._params(u), np.ones(len(u), bool))
+
+    def _params(self, u: np.ndarray) -> dict[str, Any]:
+        return jax.tree.map(runner.as_real, self.space.constrain(u)[0])
+
+    def _tuning(self) -> Tuning:
+        averaging = jax.tree.map(lambda leaf: np.full(len(self.y), leaf), start_tuning(jnp.zeros(())).averaging)
+        return Tuning(averaging, np.array(runner.as_real(self.covariance)))  # type: ignore[arg-type]
+
+    def advance(self, chosen: np.ndarray | None = None, adapt: bool = False) -> tuple[Trace, dict[str, np.ndarray]]:
+        """One chunk of the ``chosen`` chains, or of all. With ``daily``, also each day's means over the chunk."""
+        chosen = np.arange(len(self.y)) if chosen is None else chosen
+        lanes = self.rng.integers(2**32, size=(len(self.y), 2), dtype=np.uint32), self._chains, self.y, self.days
+
+        def work(job: tuple[np.ndarray, int]) -> tuple:
+            return _advance(self.recipe, self.daily, self.space, adapt, *jax.tree.map(lambda a: a[job[0]], lanes))
+
+        pieces = runner.run_all(work, runner.batches(chosen, self.lanes))
+        chains, trace, sums = jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(chosen)], *pieces)
+        for whole, part in zip(jax.tree.leaves(self._chains), jax.tree.leaves(chains), strict=True):
+            whole[chosen] = part
+        if not np.isfinite(chains.state.x).all():
+            raise InputError(
+                "The data are impossible under these priors, to floating-point accuracy. "
+                "Check that the priors and any fixed values are in the units of the data."
+            )
+        return trace, {name: total / CHUNK for name, total in sums.items()}
+
+    def warm_up(self, stages: Sequence[int], pooled: bool, done: Callable[[int], Any] = int) -> np.ndarray:
+        """Adapt for so many chunks in each stage, and return the last stage's unconstrained draws.
+
+        Between stages each chain's guide moves to its mean, and its mass matrix towards its covariance, or if the
+        chains are ``pooled`` towards the average of theirs.
+        """
+        for stage, chunks in enumerate(stages, 1):
+            traces = []
+            for _ in range(chunks):
+                traces.append(self.advance(adapt=True)[0])
+                done(CHUNK * len(self.y))
+            with np.errstate(divide="ignore"):
+                u = self.space.unconstrain(jax.tree.map(np.float64, join(traces).params))
+            if stage < len(stages):
+                self._learn(u[:, CHUNK // 2 :] if stage == 1 else u, pooled)
+        return u
+
+    def _learn(self, u: np.ndarray, pooled: bool) -> None:
+        mean = u.mean(axis=1)
+        scatter, count = np.einsum("cni,cnj->cij", u - mean[:, None], u - mean[:, None]), u.shape[1]
+        if pooled:
+            scatter, count = scatter.sum(axis=0), count * len(u)
+        # The old matrix is only a guess at first: where it is far too wide, it lends its shape and not its size.
+        shrink = np.sqrt(np.clip(4 * np.einsum("...ii->...i", scatter / count / self._diagonal()), 1e-3, 1))
+        old = self.covariance * shrink[:, None] * shrink[:, :, None]
+        self.covariance = (scatter + _CONFIDENCE * old) / (count + _CONFIDENCE)
+        self._chains = self._chains._replace(tuning=self._tuning(), reference=self._params(mean))
+
+    def _diagonal(self) -> np.ndarray:
+        return np.einsum("cii->ci", self.covariance)[:, None]

@@ -1,0 +1,88 @@
+"""The kernels by name, and one sweep of a chosen pair."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from svjax import kernels
+from svjax.exceptions import InputError
+from svjax.filters.kalman import Evidence
+from svjax.kernels.hmc import Tuning
+from svjax.kernels.mixture import MixtureSV
+from svjax.kernels.state import Info, SVState, require_basic
+from svjax.models.space import Space
+from svjax.models.sv import SV
+
+_APPROXIMATE = {"mixture-uncorrected": 10, "mixture-7-uncorrected": 7, "single-normal": 1}  # and their components
+_SINGLE_MOVE = {
+    "accept-reject": kernels.accept_reject_states,
+    "random-walk": kernels.random_walk_states,
+    "independence": kernels.independence_states,
+}
+STATE_KERNELS: dict[str, Callable[..., tuple[SVState, Info]]] = {
+    "mixture": kernels.mixture_states,
+    "mixture-7": partial(kernels.mixture_states, components=7),
+    "block": kernels.block_states,
+    **_SINGLE_MOVE,
+    **{name: partial(kernels.mixture_states, components=n, corrected=False) for name, n in _APPROXIMATE.items()},
+}
+_UNTUNED = {"conjugate": kernels.conjugate_parameters, "regression": kernels.regression_parameters}
+PARAMETER_KERNELS = ("hmc", *_UNTUNED)
+
+
+class SweepInfo(NamedTuple):
+    moved: Array  # (days,)
+    acceptance: Array  # of the parameter kernel
+    divergent: Array
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A model and the names of its two kernels. It is hashable, so it can be a static argument of ``jit``."""
+
+    model: SV
+    states: str
+    parameters: str
+
+    @classmethod
+    def of(cls, model: SV, states: str = "auto", parameters: str = "auto") -> "Recipe":
+        require_basic(model)
+        if states in _APPROXIMATE and model.parameters != SV().parameters:
+            raise InputError(
+                f'states="{states}" approximates normal errors only, not the {model.name} model. Use states="mixture".'
+            )
+        if states == "auto":
+            states = "block" if "skew" in model.parameters else "mixture"
+        return cls(model, states, "hmc" if parameters == "auto" else parameters)
+
+    @property
+    def exact(self) -> bool:
+        return self.states not in _APPROXIMATE
+
+    @property
+    def brisk(self) -> bool:
+        """Whether the chain forgets its start in tens of sweeps, not hundreds."""
+        return self.parameters == "hmc" and self.states not in _SINGLE_MOVE
+
+    @property
+    def target(self) -> SV:
+        """The model whose posterior the sweep leaves invariant."""
+        return self.model if self.exact else MixtureSV(components=_APPROXIMATE[self.states])
+
+    def sweep(
+        self, key: Array, state: SVState, y: Array, space: Space, guide: Evidence, tuning: Tuning, adapt: Array | bool
+    ) -> tuple[SVState, Tuning, SweepInfo]:
+        key_states, key_parameters = jax.random.split(key)
+        state, (moved,) = STATE_KERNELS[self.states](key_states, state, y, self.target)
+        if not space.free:
+            return state, tuning, SweepInfo(moved, jnp.ones(()), jnp.array(False))
+        if self.parameters in _UNTUNED:
+            state, (accepted,) = _UNTUNED[self.parameters](key_parameters, state, y, self.target, space)
+            return state, tuning, SweepInfo(moved, jnp.mean(accepted), jnp.array(False))
+        state, tuning, info = kernels.hmc_parameters(key_parameters, state, y, self.target, space, guide, tuning, adapt)
+        return state, tuning, SweepInfo(moved, info.acceptance, info.divergent)

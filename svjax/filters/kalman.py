@@ -1,0 +1,91 @@
+"""The Kalman filter, smoother and backward sampler for a stationary AR(1) state.
+
+    x[t+1] = phi x[t] + sigma eta[t]
+
+Each day's evidence is a quadratic in ``x[t]``. That covers a noisy observation, a missing day, and the expansion
+of any other likelihood about a point. One series is filtered at a time: ``vmap`` over several. Every function takes
+``scan="sequential"``, ``"associative"`` or ``"auto"``, which chooses by back end; the results are equal.
+
+>>> evidence = observed(jnp.array([0.4, jnp.nan, -0.2]), 0.5)
+>>> mean, variance = kalman_smoother(0.9, 0.3, evidence)
+>>> round(float(mean[1]), 3)
+0.061
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from svjax.filters.kalman_scans import affine, choose_scan, riccati
+
+
+class Evidence(NamedTuple):
+    """Each day's log-likelihood, ``slope r - precision r^2 / 2`` for ``r = x - centre``. All are ``(days,)``."""
+
+    centre: Array
+    slope: Array
+    precision: Array
+
+    def __call__(self, x: Array) -> Array:
+        r = x - self.centre
+        return r * (self.slope - 0.5 * self.precision * r)
+
+
+def observed(z: Array, variance: ArrayLike) -> Evidence:
+    """The evidence of ``z[t] ~ N(x[t], variance[t])``, without the normal's constant. NaN is a missing day."""
+    missing = jnp.isnan(z)
+    return Evidence(jnp.where(missing, 0, z), jnp.zeros_like(z), jnp.where(missing, 0, 1 / jnp.asarray(variance)))
+
+
+class Filtered(NamedTuple):
+    """The law of each state given the evidence up to its day."""
+
+    mean: Array
+    variance: Array
+    log_likelihood: Array  # each day's share of the log of the evidence's prior mean
+
+
+class Backward(NamedTuple):
+    """The path's posterior, last day first: ``x[t] = offset[t] + gain[t] x[t+1] + sd[t] noise[t]``."""
+
+    offset: Array
+    gain: Array
+    sd: Array
+
+    def path(self, noise: ArrayLike, scan: str = "auto") -> Array:
+        """A draw, if the noise is standard normal; the smoothed mean, if it is zero."""
+        offset = self.offset + self.sd * noise
+        return offset + self.gain * affine(self.gain, offset, True, choose_scan(scan))
+
+    def noise(self, x: Array) -> Array:
+        """The inverse of `path`."""
+        return (x - self.offset - self.gain * jnp.roll(x, -1)) / self.sd
+
+
+def kalman_filter(phi: ArrayLike, sigma: ArrayLike, evidence: Evidence, scan: str = "auto") -> Filtered:
+    centre, slope, precision = evidence
+    phi, sigma, scan = jnp.asarray(phi, centre.dtype), jnp.asarray(sigma, centre.dtype), choose_scan(scan)
+    ahead = sigma**2 * riccati(1 / ((1 - phi) * (1 + phi)), phi**2, sigma**2 * precision, scan)
+    shrink = 1 / (1 + precision * ahead)
+    variance = ahead * shrink
+    pull = variance * (slope + precision * centre)
+    predicted = affine(phi * shrink, phi * pull, False, scan)
+    r = predicted - centre
+    log_likelihood = 0.5 * (jnp.log(shrink) + variance * slope**2) + shrink * r * (slope - 0.5 * precision * r)
+    return Filtered(shrink * predicted + pull, variance, log_likelihood)
+
+
+def backward_law(phi: ArrayLike, sigma: ArrayLike, filtered: Filtered) -> Backward:
+    """Each state given the next, for backward sampling."""
+    mean, variance, _ = filtered
+    onward = jnp.where(jnp.arange(len(mean)) < len(mean) - 1, phi / jnp.square(sigma), 0)
+    keep = 1 / (1 + onward * phi * variance)
+    return Backward(keep * mean, keep * variance * onward, jnp.sqrt(keep * variance))
+
+
+def kalman_smoother(phi: ArrayLike, sigma: ArrayLike, evidence: Evidence, scan: str = "auto") -> tuple[Array, Array]:
+    """The mean and variance of each state given all the evidence."""
+    law = backward_law(phi, sigma, kalman_filter(phi, sigma, evidence, scan))
+    return law.path(0.0, scan), law.sd**2 + law.gain**2 * affine(law.gain**2, law.sd**2, True, choose_scan(scan))

@@ -1,0 +1,43 @@
+"""Random days held fixed, so that the blocks between them are independent.
+
+A knot is a day whose evidence is all but exact. One Kalman pass over the whole series then serves every block,
+whatever their lengths, and no shape depends on where the knots fall.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from svjax.exceptions import InputError
+from svjax.filters.kalman import Evidence
+from svjax.kernels import variates
+from svjax.kernels.state import SVState
+
+
+class Knots(NamedTuple):
+    held: Array  # (days,), true at the knots
+    block: Array  # (days,), the number of each day's block
+    blocks: int
+
+    @classmethod
+    def draw(cls, key: Array, days: int, count: int) -> "Knots":
+        """Knot l of K falls on day ``floor(days (l + u) / (K + 2))``, as in Shephard and Pitt (1997)."""
+        if not 0 <= count <= days // 2:
+            raise InputError(f"knots must lie between 0 and half the {days} days; got {count}.")
+        positions = (days / (count + 2) * (jnp.arange(1, count + 1) + jax.random.uniform(key, (count,)))).astype(int)
+        held = jnp.zeros(days, bool).at[positions].set(True)
+        return cls(held, jnp.sum(jnp.arange(days) > positions[:, None], axis=0), count + 1)
+
+    def pin(self, evidence: Evidence, state: SVState) -> Evidence:
+        exact = jnp.finfo(state.x.dtype).eps ** -1.5 / state.params["sigma"] ** 2
+        return Evidence(*(jnp.where(self.held, a, b) for a, b in zip((state.x, 0, exact), evidence, strict=True)))
+
+    def total(self, values: Array) -> Array:
+        """Each block's sum, knots left out."""
+        return jax.ops.segment_sum(jnp.where(self.held, 0, values), self.block, self.blocks, indices_are_sorted=True)
+
+    def accept(self, key: Array, log_ratio: Array) -> Array:
+        """For each day, whether its block passes a Metropolis test with these ratios ``(blocks,)``."""
+        return (jnp.log(variates.uniform(key, (self.blocks,))) < log_ratio)[self.block] & ~self.held

@@ -1,0 +1,64 @@
+"""The variables that make a day's error normal: U for heavy tails and W for skewness.
+
+    e = location + scale (delta W + sqrt(1 - delta^2) v) / sqrt(U),    U ~ Gamma(nu/2, rate nu/2),  W = |N(0, 1)|
+
+A small U marks an outlier. Both are drawn jointly and exactly, so other kernels are free to integrate them out.
+Given the standardised error z, ``U (nu + z^2)`` is chi-square with ``nu + 1`` degrees of freedom, weighted by
+the chance that a standard normal V exceeds ``-skew z sqrt(U)``; W is a multiple of the amount by which it does.
+"""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from svjax.kernels import variates
+from svjax.kernels.state import SVState, require_basic
+from svjax.models.special import LOG_ROOT_2PI, StudentLogCDF, log1p, log_gamma_ratio, normal_log_cdf
+from svjax.models.sv import SV
+
+
+def _standardised(state: SVState, y: Array, model: SV) -> tuple[Array, Any, Any]:
+    """Each day's z, zero if it is missing; and nu and the skew, or None where the law has none."""
+    require_basic(model)
+    law = model.law(state.params)
+    z = (y * jnp.exp(-state.h / 2) - getattr(law, "location", 0.0)) / getattr(law, "scale", 1.0)
+    return jnp.where(jnp.isnan(y), 0, z), getattr(law, "nu", None), getattr(law, "skew", None)
+
+
+def draw_mixing(key: Array, state: SVState, y: Array, model: SV) -> dict[str, Array]:
+    """A draw of ``"u"`` and ``"w"`` given the states, for those the law has. A missing day draws from the prior."""
+    z, nu, skew = _standardised(state, y, model)
+    key_gamma, key_tail = jax.random.split(key)
+    if nu is None:
+        return {} if skew is None else {"w": (skew * z + variates.above(key_tail, -skew * z)) / jnp.hypot(1, skew)}
+    df, spread = nu + ~jnp.isnan(y), nu + z * z
+    if skew is None:
+        return {"u": 2 * variates.gamma(key_gamma, df / 2) / spread}
+    bound = -skew * z * jnp.sqrt(df / spread)
+    ratio = variates.above(key_tail, bound, df)  # V over the root of the chi-square's mean square
+    chi_square = 2 * variates.gamma(key_gamma, (df + 1) / 2) / (1 + ratio**2 / df)
+    return {"u": chi_square / spread, "w": (ratio - bound) * jnp.sqrt(chi_square / df) / jnp.hypot(1, skew)}
+
+
+def mixing_means(state: SVState, y: Array, model: SV) -> dict[str, Array]:
+    """The means of what `draw_mixing` draws, in closed form."""
+    z, nu, skew = _standardised(state, y, model)
+    means = {}
+    if nu is not None:
+        spread = nu + z * z
+        means["u"] = (nu + 1) / spread
+    if skew is not None:
+        if nu is None:
+            root, hazard = 1.0, -0.5 * (skew * z) ** 2 - normal_log_cdf(skew * z)
+        else:
+            df, r = nu + jnp.array([[1], [2], [3]]), skew * z * jax.lax.rsqrt(spread)
+            tilt = StudentLogCDF(df)(r * jnp.sqrt(df))
+            root = jnp.sqrt(means["u"]) * jnp.exp(log_gamma_ratio((nu + 1) / 2) + tilt[1] - tilt[0])  # E sqrt(U)
+            hazard = -(nu + 1) / 2 * log1p(r * r) - tilt[0]
+            means["u"] *= jnp.exp(tilt[2] - tilt[0])
+        means["w"] = (skew * z * root + jnp.exp(hazard - LOG_ROOT_2PI)) / jnp.hypot(1, skew)
+    prior = {"u": 1.0, "w": math.sqrt(2 / math.pi)}
+    return {name: jnp.where(jnp.isnan(y), prior[name], mean) for name, mean in means.items()}

@@ -1,0 +1,118 @@
+"""The mixture sampler of Kim, Shephard and Chib (1998): forward filtering and backward sampling of the whole path.
+
+``log y^2 - h`` is log chi-square, once a t error's U is divided out. A normal mixture stands in for that law, and
+given each day's component the model is linear and Gaussian. The path drawn from it is then accepted with the ratio
+of exact to mixture likelihood, which makes the sampler exact. The same ratio takes care of a law's skewness.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+from itertools import accumulate
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from svjax.exceptions import InputError
+from svjax.filters.kalman import Evidence, backward_law, kalman_filter
+from svjax.kernels import variates
+from svjax.kernels.knots import Knots
+from svjax.kernels.mixing_variables import draw_mixing
+from svjax.kernels.state import Info, SVState, daily_log_likelihood
+from svjax.models import log_chi_square
+from svjax.models.laws import Params
+from svjax.models.log_chi_square import MIXTURES, Mixture
+from svjax.models.sv import SV, Observation
+
+
+def _log_squares(y: Array) -> tuple[Array, Array]:
+    """``log y^2``, and which days the mixture serves.
+
+    It does not serve a return at or next to zero, whose log-likelihood is ``-h / 2`` and so is Gaussian as it stands.
+    """
+    served = y * y > 1e-9 * jnp.nanmean(y * y)
+    return jnp.log(jnp.where(served, y * y, 1)), served
+
+
+def _terms(mixture: Mixture, z: Array) -> tuple[Array, list[Array]]:
+    """The components' shares of the density at z, over a common factor, and the log of that factor."""
+    logs = mixture.log_terms(z)
+    top = reduce(jnp.maximum, logs)
+    return top, [jnp.exp(log - top) for log in logs]
+
+
+def _log_density(mixture: Mixture, z: Array) -> Array:
+    top, terms = _terms(mixture, z)
+    return top + jnp.log(sum(terms))
+
+
+def _components(key: Array, mixture: Mixture, z: Array) -> tuple[Array, Array]:
+    """The mean and precision of a component drawn for each day."""
+    running = list(accumulate(_terms(mixture, z)[1]))
+    threshold = variates.uniform(key, z.shape) * running[-1]
+    index = sum(((total < threshold).astype(jnp.int32) for total in running[:-1]), jnp.zeros(z.shape, jnp.int32))
+    return jnp.asarray(mixture.means, z.dtype)[index], jnp.asarray(1 / mixture.variances, z.dtype)[index]
+
+
+@dataclass(frozen=True)
+class MixtureSV(SV):
+    """The approximate model in which ``log e^2`` is the mixture itself: what the uncorrected sampler targets."""
+
+    components: int = 10
+
+    @property
+    def is_basic(self) -> bool:
+        return SV(self.errors).is_basic
+
+    def observation(self, params: Params) -> Callable[[Array], Observation]:
+        def log_density(h: Array, y: Array) -> Array:
+            z, served = _log_squares(y)
+            rest = jnp.where(jnp.isnan(y), 0, -h / 2)
+            return jnp.where(served, _log_density(MIXTURES[self.components], z - h) - z / 2, rest)
+
+        return lambda x: lambda y: log_density(params["mu"] + x, y)
+
+
+def mixture_states(
+    key: Array, state: SVState, y: Array, model: SV,
+    components: int = 10, corrected: bool = True, knots: int | None = None,
+) -> tuple[SVState, Info]:  # fmt: skip
+    """Draw U, the components and then the path.
+
+    Args:
+        components: 10 (Omori et al. 2007), 7 (Kim, Shephard and Chib), or 1 for a single normal.
+        corrected: If false, every path is accepted and the result is **approximate**.
+        knots: Random days held fixed, so that the blocks between them are corrected separately and acceptance stays
+            high on any length of series. By default one every 512 days, or every 64 under a skewed law.
+    """
+    if components not in MIXTURES:
+        raise InputError(f"components must be one of {', '.join(map(str, MIXTURES))}; got {components!r}.")
+    key_u, key_components, key_knots, key_path, key_correct = jax.random.split(key, 5)
+    mixture, (params, x), skewed = MIXTURES[components], state, "skew" in model.parameters
+    exact = daily_log_likelihood(model, params, y)
+    symmetric = {**params, "skew": jnp.zeros_like(params["mu"])} if skewed else params
+    z, served = _log_squares(y)
+    log_factor = -params["mu"]  # takes y^2 to the square of a standard normal, times exp(x)
+    if "nu" in model.parameters:
+        unit = SV("t") if skewed else model
+        u = draw_mixing(key_u, state, y, unit)["u"]
+        log_factor += jnp.log(u / unit.law(params).scale ** 2)  # type: ignore[attr-defined]
+    z += log_factor
+
+    mean, precision = _components(key_components, mixture, z - x)
+    evidence = Evidence(
+        jnp.where(served, z - mean, 0), jnp.where(served | jnp.isnan(y), 0, -0.5), jnp.where(served, precision, 0)
+    )
+    default = len(y) // (64 if skewed else 512) if corrected else 0
+    cut = Knots.draw(key_knots, len(y), default if knots is None else knots)
+    filtered = kalman_filter(params["phi"], params["sigma"], cut.pin(evidence, state))
+    new = backward_law(params["phi"], params["sigma"], filtered).path(variates.normal(key_path, y.shape))
+
+    def log_weight(x: Array) -> Array:
+        near_zero = -0.5 * jnp.where(jnp.isnan(y), 0, y * y * jnp.exp(log_factor - x))
+        weight = jnp.where(served, log_chi_square.log_density(z - x) - _log_density(mixture, z - x), near_zero)
+        return weight + exact(x) - daily_log_likelihood(model, symmetric, y)(x) if skewed else weight
+
+    accepted = cut.accept(key_correct, cut.total(log_weight(new) - log_weight(x))) if corrected else ~cut.held
+    return state._replace(x=jnp.where(accepted, new, x)), Info(accepted)

@@ -1,0 +1,95 @@
+"""Exact random variates that cost little in a sweep over thousands of days.
+
+Before JAX 0.12 a CPU runs Threefry as a loop of small steps, several times slower than the same rounds written
+out, and ``jax.random.gamma`` loops over its elements. Here rejection runs on all elements at once.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from svjax.models.special import log1p
+
+_ROTATIONS = (13, 15, 26, 6), (17, 29, 16, 24)
+_MOST_ROUNDS = 100  # of rejection; only NaN arguments get this far
+
+
+def _threefry(words: Array, count: Array) -> Array:
+    """Threefry-2x32 of Salmon et al. (2011), with the same bits as ``jax.random.bits``."""
+    keys = words[0], words[1], words[0] ^ words[1] ^ jnp.uint32(0x1BD11BDA)
+    a, b = keys[0], count + keys[1]
+    for group in range(1, 6):
+        for turn in _ROTATIONS[1 - group % 2]:
+            a = a + b
+            b = a ^ ((b << turn) | (b >> (32 - turn)))
+        a, b = a + keys[group % 3], b + keys[(group + 1) % 3] + group
+    return a ^ b
+
+
+def uniform(key: Array, shape: tuple[int, ...] = ()) -> Array:
+    """Uniform strictly between 0 and 1."""
+    words = jax.random.key_data(key)
+    if jax.enable_x64.value or words.shape != (2,) or not shape:
+        return jax.random.uniform(key, shape, minval=jnp.finfo(jnp.result_type(float)).tiny)
+    count = jnp.arange(jnp.zeros(shape).size, dtype=jnp.uint32).reshape(shape)
+    return ((_threefry(words, count) >> 9).astype(jnp.int32) + 0.5) / 2**23
+
+
+def normal(key: Array, shape: tuple[int, ...] = ()) -> Array:
+    return 2**0.5 * jax.lax.erf_inv(2 * uniform(key, shape) - 1) if shape else jax.random.normal(key)
+
+
+def until_accepted(
+    key: Array, propose: Callable[[Array], tuple[Array, Array]], fallback: Array, wanted: ArrayLike, rounds: int
+) -> tuple[Array, Array]:
+    """Each wanted element's first accepted proposal within so many rounds, and whether it found one.
+
+    ``propose(key)`` returns a value and a verdict for every element. The others keep ``fallback``.
+    """
+
+    def attempt(carry: tuple) -> tuple:
+        done, value, waiting = carry
+        proposal, accept = propose(jax.random.fold_in(key, done))
+        return done + 1, jnp.where(waiting & accept, proposal, value), waiting & ~accept
+
+    wanted = jnp.broadcast_to(wanted, fallback.shape)
+    _, value, waiting = jax.lax.while_loop(lambda c: c[2].any() & (c[0] < rounds), attempt, (0, fallback, wanted))
+    return value, wanted & ~waiting
+
+
+def gamma(key: Array, shape: Array) -> Array:
+    """Gamma with unit rate and ``shape >= 1``, one for each element, by Marsaglia and Tsang (2000)."""
+    d = shape - 1 / 3
+
+    def propose(key: Array) -> tuple[Array, Array]:
+        key_normal, key_uniform = jax.random.split(key)
+        z = normal(key_normal, d.shape)
+        w = z * jax.lax.rsqrt(9 * d)
+        log_ratio = 3 * d * (log1p(jnp.maximum(w, -0.999999)) - w * (1 - w * (1 / 2 - w / 3)))
+        return d * (1 + w) ** 3, (w > -1) & (jnp.log(uniform(key_uniform, d.shape)) < log_ratio)
+
+    return until_accepted(key, propose, jnp.full_like(d, jnp.nan), True, _MOST_ROUNDS)[0]
+
+
+def above(key: Array, bound: Array, df: Array | None = None) -> Array:
+    """Student's t with ``df > 1``, or without it a standard normal, given that it exceeds ``bound``.
+
+    Near the centre this rejects whole draws. Further out it uses Marsaglia's tail method, which holds at any distance.
+    """
+
+    def squared_radius(start: ArrayLike, u: Array, less: int) -> Array:
+        if df is None:
+            return start - 2 * jnp.log(u)
+        return start + (df + start) * jnp.expm1(-2 / (df - less) * jnp.log(u))
+
+    def propose(key: Array) -> tuple[Array, Array]:
+        u, v = uniform(key, (2, *bound.shape))
+        whole = jnp.sqrt(squared_radius(0.0, u, 0)) * jnp.cos(jnp.pi * v)
+        whole = jnp.where(bound > 0, jnp.abs(whole), whole)
+        tail, far = jnp.sqrt(squared_radius(bound**2, u, 1)), bound > 0.65
+        return jnp.where(far, tail, whole), jnp.where(far, v * tail < bound, whole > bound)
+
+    return until_accepted(key, propose, jnp.full_like(bound, jnp.nan), True, _MOST_ROUNDS)[0]
