@@ -1,0 +1,45 @@
+"""Every independent answer in the shared reference files."""
+
+import numpy as np
+import pytest
+
+import svjax as sv
+from tests.shared_data import assert_posterior_matches, needs_shared, reference, row_id, series
+
+pytestmark = needs_shared
+
+
+def rows(file):
+    return [row for row in reference(file) if "+" not in row["model"]]
+
+
+@pytest.mark.parametrize("row", rows("loglik.json"), ids=row_id)
+def test_log_likelihood(row):
+    assert sv.loglik(series(row["series"]), row["model"], row["params"]) == pytest.approx(row["loglik"], abs=0.02)
+
+
+@pytest.mark.parametrize("row", rows("posteriors.json"), ids=row_id)
+def test_posterior_and_next_day(row):
+    fit = sv.fit(series(row["series"]), row["model"], row["priors"])
+    summary = fit.summary()
+    assert_posterior_matches(summary, row)
+    for name in row["sd"].keys() - {"mu"}:
+        assert summary.loc[name, "sd"] == pytest.approx(row["sd"][name], rel=0.25)
+    if "next_day" in row:
+        forecast = fit.forecast(levels=(0.01, 0.05, 0.95)).iloc[0]
+        assert dict(forecast[list(row["next_day"])]) == pytest.approx(row["next_day"], rel=0.02)
+
+
+@pytest.mark.parametrize("model", ["t", "skew-t"])
+def test_the_shenzhen_backtest(model):
+    forecasts = sv.backtest(series("szse-backtest"), model, 1956, (0.01, 0.05, 0.95), "objective").forecasts
+    assert len(forecasts) == 310
+    assert forecasts["ess"].min() >= 1000
+    assert np.isfinite(forecasts.to_numpy()).all()
+    expected = {
+        row["series"]: row.get("next_day")
+        for row in rows("posteriors.json")
+        if row_id(row).endswith(f"{model}-objective") and row["model"] == model
+    }
+    for name, position in (("szse", 0), ("szse-last-window", -1)):
+        assert dict(forecasts.iloc[position][list(expected[name])]) == pytest.approx(expected[name], rel=0.02)

@@ -1,0 +1,118 @@
+"""The collapsed sampler against brute-force integration, and against the prior by ranks."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import svjax as sv
+from svjax.engines import marginal, quadrature
+from svjax.engines.posterior import Posterior
+from svjax.engines.proposal import Proposal
+from svjax.filters import Resolution
+from svjax.models.prior_sets import resolve_priors
+from tests.oracles import DenseFilter
+
+PRIORS = {"mu": sv.priors.Normal(0, 1), "phi": 0.9, "sigma": sv.priors.HalfNormal(0.5)}
+
+
+@pytest.fixture(scope="module")
+def y(short_returns):
+    return short_returns[:100]
+
+
+@pytest.fixture(scope="module")
+def exact(y):
+    """Posterior means and sds of mu and sigma, by the midpoint rule over the dense filter."""
+    mu, sigma = np.meshgrid(np.linspace(-2.5, 3, 34), np.arange(0.025, 1.2, 0.05))
+    logs = np.vectorize(lambda m, s: DenseFilter(y, "normal", {"mu": m, "phi": 0.9, "sigma": s}, 60, 7).loglik)(
+        mu, sigma
+    )
+    weights = np.exp(logs - logs.max()) * stats.norm.pdf(mu) * stats.norm.pdf(sigma, 0, 0.5)
+    means = {name: np.average(x, weights=weights) for name, x in (("mu", mu), ("sigma", sigma))}
+    return {
+        n: (means[n], np.average((x - means[n]) ** 2, weights=weights) ** 0.5)
+        for n, x in (("mu", mu), ("sigma", sigma))
+    }
+
+
+def worst_z(fit, exact):
+    """The largest error of a mean or an sd, in Monte Carlo standard errors."""
+    summary = fit.summary()
+    return max(
+        max(abs(summary.loc[name, "mean"] - mean), abs(summary.loc[name, "sd"] - sd)) / summary.loc[name, "mcse"]
+        for name, (mean, sd) in exact.items()
+    )
+
+
+@pytest.mark.parametrize(("sampler", "draws"), [("independence", 2500), ("hmc", 600)])
+def test_samplers_match_brute_force(sampler, draws, y, exact):
+    fit = sv.fit(y, priors=PRIORS, sampler=sampler, draws=draws)
+    assert fit.info["sampler"] == sampler
+    assert worst_z(fit, exact) < 4
+
+
+def test_the_check_catches_a_chain_that_ignores_the_proposal_density(monkeypatch, y, exact):
+    def metropolis(rng, log_weights):
+        return sound(rng, posterior_only.pop().reshape(log_weights.shape))
+
+    def weigh(self, *args, **kwargs):
+        pool = sound_weigh(self, *args, **kwargs)
+        posterior_only.append(pool.log_likelihood + self.space.constrain(pool.u)[1])
+        return pool
+
+    sound, sound_weigh, posterior_only = marginal.metropolis, Posterior.weigh, []
+    monkeypatch.setattr(marginal, "metropolis", metropolis)
+    monkeypatch.setattr(Posterior, "weigh", weigh)
+    assert worst_z(sv.fit(y, priors=PRIORS, draws=2500), exact) > 8
+
+
+@pytest.fixture
+def poor_proposals(monkeypatch):
+    wide = Proposal.single(np.array([0.0, -1.5]), np.diag([4.0, 1.5]))
+    monkeypatch.setattr(Posterior, "adapt", lambda *args, **kwargs: wide)
+    monkeypatch.setattr(Posterior, "refit", lambda *args: wide)
+
+
+def test_a_poor_proposal_falls_back_to_hmc(poor_proposals, y, exact):
+    fit = sv.fit(y, priors=PRIORS, draws=600)
+    assert fit.info["sampler"] == "hmc"
+    assert worst_z(fit, exact) < 4
+
+
+def test_a_poor_proposal_warns_if_hmc_is_ruled_out(poor_proposals, y):
+    with pytest.warns(sv.ConvergenceWarning) as caught:
+        sv.fit(y, priors=PRIORS, sampler="independence")
+    assert "fits the posterior poorly" in str(caught[0].message)
+
+
+def test_a_grid_that_is_too_small_is_refined(monkeypatch, y, exact):
+    monkeypatch.setattr(quadrature, "LEVELS", (Resolution(2.6, 1.0), *quadrature.LEVELS[1:]))
+    fit = sv.fit(y, priors=PRIORS)
+    assert fit.info["grid_level"] == 1
+    assert fit.info["grid_error"] <= 0.01
+    assert worst_z(fit, exact) < 4
+
+
+def rank_p_values(law, replications, simulate_with=None):
+    """Draw parameters from the prior, simulate, fit: the truth's rank among the draws must be uniform."""
+    model, rng = sv.SV(law), np.random.default_rng(0)
+    priors = resolve_priors(model, {"mu": sv.priors.Normal(0, 1), "sigma": sv.priors.HalfNormal(0.5)}, 0.0)
+    ranks = []
+    for seed in range(replications):
+        truth = {name: float(prior.quantile(rng.random())) for name, prior in priors.items()}
+        y = sv.simulate(simulate_with or law, truth, n=200, seed=seed)["y"]
+        draws = sv.fit(y, law, priors, draws=250, seed=seed).draws
+        ranks.append([np.mean(draws[name] < value) for name, value in truth.items()])
+    return [stats.kstest(column, "uniform").pvalue for column in np.transpose(ranks)]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The chains have not reached")
+def test_ranks_are_uniform():
+    assert min(rank_p_values("skew-t", 150)) > 0.002
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The chains have not reached")
+def test_ranks_catch_the_wrong_scale_of_t():
+    assert min(rank_p_values("t", 60, simulate_with="t-classical")) < 1e-4
