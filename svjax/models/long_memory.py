@@ -1,0 +1,57 @@
+"""Stochastic volatility whose log variance is an ARFIMA(p, d, q) process.
+
+    y[t] = exp(h[t] / 2) e[t],    phi(L) (1 - L)^d (h[t] - mu) = theta(L) sigma eta[t],    h stationary
+
+Both lag polynomials are given by partial autocorrelations, so any values in (-1, 1) are stationary and invertible.
+With one term, ``phi(L) = 1 - phi L`` and ``theta(L) = 1 + theta1 L``.
+"""
+
+from dataclasses import dataclass, field
+from numbers import Integral
+
+from svjax.exceptions import InputError
+from svjax.models.sv import SV
+
+MAX_ORDER = 5
+_REPLACED = ("mu", "phi", "sigma")
+
+
+@dataclass(frozen=True)
+class LongMemorySV:
+    """The returns of ``base``, with ARFIMA(p, d, q) in place of its AR(1) log variance.
+
+    >>> LongMemorySV(SV("t"), p=2, q=1).parameters
+    ('mu', 'd', 'phi', 'phi2', 'theta1', 'sigma', 'nu')
+    """
+
+    base: SV = field(default_factory=SV)
+    p: int = 1
+    q: int = 0
+
+    is_basic = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.base, SV):
+            raise InputError(f'base must be a model such as sv.SV("t"); got {self.base!r}.')
+        for name, order in (("p", self.p), ("q", self.q)):
+            if isinstance(order, bool) or not isinstance(order, Integral) or not 0 <= order <= MAX_ORDER:
+                raise InputError(
+                    f"The long-memory order {name} must be a whole number, 0 to {MAX_ORDER}; got {order!r}."
+                )
+
+    @property
+    def name(self) -> str:
+        return f"{self.base.name}+long-memory({self.p},{self.q})"
+
+    @property
+    def autoregressive(self) -> tuple[str, ...]:
+        return tuple(f"phi{lag}" if lag > 1 else "phi" for lag in range(1, self.p + 1))
+
+    @property
+    def moving_average(self) -> tuple[str, ...]:
+        return tuple(f"theta{lag}" for lag in range(1, self.q + 1))
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        others = (name for name in self.base.parameters if name not in _REPLACED)
+        return ("mu", "d", *self.autoregressive, *self.moving_average, "sigma", *others)
