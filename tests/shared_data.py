@@ -40,7 +40,7 @@ _SERIES = {
     "szse-gaps": lambda: _with_gaps(series("szse")),
     "sse": lambda: returns("sse_composite.csv") / 100,
     "dax": lambda: returns("dax_weekdays_1991_2007.csv") / 100,
-    "crash": lambda: returns("sp500.csv")["1986":"1993"],
+    "crash": lambda: returns("sp500.csv")["1986":"1992"],
     "sp500": lambda: _demeaned(returns("sp500.csv")["2005-02-16":].iloc[:1956]),
     "sp500-all": lambda: returns("sp500.csv"),
     "ksc": lambda: _demeaned(returns("gbpusd_ksc_returns.csv")),
