@@ -2,8 +2,10 @@
 
 from svjax import filters, kernels
 from svjax.api.backtesting import Backtest, backtest
+from svjax.api.comparison import compare
 from svjax.api.fitting import fit, loglik, simulate
 from svjax.api.result import Fit
+from svjax.api.sequential import compare_sequentially, learn, particle_filter
 from svjax.exceptions import ConvergenceWarning, InputError
 from svjax.io import datasets
 from svjax.io.reading import read_returns
@@ -19,11 +21,15 @@ __all__ = [
     "Fit",
     "InputError",
     "backtest",
+    "compare",
+    "compare_sequentially",
     "datasets",
     "filters",
     "fit",
     "kernels",
+    "learn",
     "loglik",
+    "particle_filter",
     "priors",
     "read_returns",
     "simulate",

@@ -4,6 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
+
+from svjax.analysis.stationarity import geweke, heidelberger_welch, spectrum_at_zero
 
 MAX_RHAT = 1.01
 MIN_ESS = 400
@@ -44,3 +47,39 @@ def convergence_doubts(summary: pd.DataFrame) -> list[str]:
         return []
     figures = "; ".join(f"{name}: R-hat {row.rhat:.3f}, ESS {row.ess:.0f}" for name, row in bad.iterrows())
     return [f"The chains have not reached R-hat {MAX_RHAT} and ESS {MIN_ESS} ({figures}). Ask for more draws."]
+
+
+def diagnose(draws: Mapping[str, np.ndarray], level: float, accuracy: float) -> pd.DataFrame:
+    """A row for each array (chains, draws).
+
+    Geweke's and Heidelberger and Welch's tests judge one chain at a time. The worst chain is reported, with
+    Sidak's correction, so that adding chains does not add false alarms.
+    """
+    from arviz_stats.base import array_stats
+
+    rows, summary = {}, summarise(draws, 0.95)
+    for name, values in draws.items():
+        chains, length = values.shape
+        spectrum = np.mean([spectrum_at_zero(chain) for chain in values])
+        z = max(map(geweke, values), key=abs)
+        tests = [heidelberger_welch(chain, 1 - (1 - level) ** (1 / chains)) for chain in values]
+        stationary = all(test.passed for test in tests)
+        kept = np.array([length - test.discard for test in tests])
+        mean = kept @ [test.mean for test in tests] / kept.sum()
+        half_width = np.linalg.norm(kept * [test.half_width for test in tests]) / kept.sum()
+        with np.errstate(all="ignore"):
+            rows[name] = {
+                "rhat": summary.loc[name, "rhat"],
+                "ess": summary.loc[name, "ess"],
+                "ess_tail": float(array_stats.ess(values, method="tail", prob=(0.05, 0.95))),
+                "nse": np.sqrt(spectrum / values.size),
+                "inefficiency": spectrum / values.var(axis=1, ddof=1).mean(),
+                "geweke_z": z,
+                "geweke_p": 1 - (1 - 2 * ndtr(-abs(z))) ** chains,
+                "stationary": stationary,
+                "stationarity_p": 1 - (1 - min(test.p_value for test in tests)) ** chains,
+                "discard": max(test.discard for test in tests),
+                "halfwidth": half_width if stationary else np.nan,
+                "halfwidth_ok": bool(stationary and half_width <= accuracy * abs(mean)),
+            }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")

@@ -1,22 +1,32 @@
 """A fitted model, and what can be asked of it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from svjax.analysis.convergence import summarise
+from svjax.analysis.convergence import MIN_ESS, convergence_doubts, diagnose, summarise
+from svjax.analysis.moments import moment_table
 from svjax.analysis.risk import GridPredictive, SampledPredictive, risk_columns
+from svjax.analysis.specification import residual_tests
 from svjax.api import validation as check
+from svjax.api.appending import append_returns
+from svjax.api.comparison import criteria_of
 from svjax.api.dates import future_index
+from svjax.engines import online
 from svjax.engines.chains import Chains
 from svjax.engines.forecasting import look_ahead, simulate_ahead
+from svjax.engines.importance import Pooled, pooled
+from svjax.engines.posterior import Posterior
 from svjax.engines.quadrature import Quadrature, take
+from svjax.engines.residuals import residuals
 from svjax.engines.states import state_laws, state_paths
-from svjax.models.prior_sets import PriorSet
+from svjax.exceptions import InputError
+from svjax.models.prior_sets import PriorChoice, PriorSet
+from svjax.models.space import Space
 from svjax.models.sv import SV
 
 # Parameter draws mixed over. States and returns are integrated exactly given each, so few are needed.
@@ -55,6 +65,10 @@ class Fit:
     @cached_property
     def _summary(self) -> pd.DataFrame:
         return summarise(self.draws, 0.95)
+
+    @cached_property
+    def _pooled(self) -> Pooled:
+        return pooled(Posterior(self._quadrature, Space.of(self.priors)), check.generator(0), self.chains)
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Mean, sd, shortest interval of probability ``prob``, Monte Carlo error, bulk ESS and R-hat."""
@@ -117,3 +131,84 @@ class Fit:
         parameters, shares = self.chains.thinned(_FORECAST_DRAWS)
         outlook = look_ahead(self._quadrature, parameters, shares, horizon)
         return pd.DataFrame(simulate_ahead(rng, self.model, parameters, outlook, draws).T.astype(float), index=index)
+
+    def outliers(self) -> pd.Series:
+        """Each day's posterior mean of the t law's mixing variable U. It is near one, and small on an outlier."""
+        if "u" not in self.chains.daily:
+            raise InputError(
+                'This fit has no mixing variables. Fit a t or skew-t model with engine="gibbs", or see residuals().'
+            )
+        return pd.Series(self.chains.daily["u"], index=self.y.index, name="u", copy=True)
+
+    def diagnose(self, *, level: float = 0.05, accuracy: float = 0.1) -> pd.DataFrame:
+        """Convergence diagnostics, a row for each free parameter.
+
+        The stationarity test has this ``level``. The half-width test passes if the mean's 95% margin of Monte
+        Carlo error is at most ``accuracy`` times the mean.
+        """
+        level, accuracy = check.check_probability("level", level), check.check_probability("accuracy", accuracy)
+        if self.draws["mu"].shape[1] < 50:
+            raise InputError("These diagnostics need at least 50 draws a chain. Fit again with more.")
+        return diagnose({name: self.draws[name] for name in Space.of(self.priors).free}, level, accuracy)
+
+    def residuals(self) -> pd.Series:
+        """Each return's normal score under its one-step predictive law, at the parameters' posterior mean.
+
+        They are independent standard normals if the model is right. A missing day has NaN.
+        """
+        means = {name: float(values.mean()) for name, values in self.draws.items()}
+        return pd.Series(residuals(self._quadrature, means), index=self.y.index, name="residual")
+
+    def residual_tests(self, lags: int = 10) -> pd.DataFrame:
+        """Ljung-Box on the residuals and their squares, Jarque-Bera, ARCH and BDS. A small p-value rejects."""
+        if self.y.count() < 4 * check.check_count("lags", lags):
+            raise InputError(f"lags must be at most a quarter of the {self.y.count()} returns; got {lags}.")
+        return residual_tests(self.residuals().dropna().to_numpy(), lags)
+
+    def moments(self, lags: int | Sequence[int] = (1, 5, 10, 20, 50), *, prob: float = 0.95) -> pd.DataFrame:
+        """The variance, kurtosis and autocorrelations of squares: the ``sample``'s beside the ``model``'s.
+
+        The model's are posterior medians, with a central interval ``low`` to ``high``.
+        """
+        if not self.model.is_basic:
+            raise InputError(f"The {self.model.name} model's moments have no closed form here. Use sv.simulate.")
+        listed = [check.check_count("Each lag", lag) for lag in dict.fromkeys(np.ravel(lags).tolist())]
+        draws = {name: values.ravel()[:: -(-values.size // 4096)] for name, values in self.draws.items()}
+        within = [lag for lag in listed if lag < len(self.y)]
+        return moment_table(self.model, draws, self.y.to_numpy(), within, check.check_probability("prob", prob))
+
+    def criteria(self, *, evidence: str = "importance", seed: int = 0) -> pd.Series:
+        """``loglik`` at the posterior mean, ``dic``, ``bpic``, ``lps``, ``aic``, ``bic`` and ``log_evidence``.
+
+        DIC's effective number of parameters and the Monte Carlo errors follow. ``evidence="chib"`` takes the
+        evidence from further Gibbs runs, seeded by ``seed``, in place of importance sampling.
+        """
+        return criteria_of(self, evidence, seed)
+
+    def sensitivity(
+        self, priors: Sequence[PriorChoice] | Mapping[Any, PriorChoice], *, seed: int = 0, progress: bool = True
+    ) -> pd.DataFrame:
+        """The posterior under each of these other priors, by reweighting where that is safe and refitting where not.
+
+        ``priors`` is a list of what `svjax.fit` takes, or a dict from labels to the same.
+        """
+        from svjax.api.sensitivity import sensitivity  # which fits, and so imports this module
+
+        return sensitivity(self, priors, seed, progress)
+
+    def update(self, new_returns: Any, *, zeros: str = "keep", seed: int = 0, progress: bool = True) -> "Fit":
+        """A new fit, of these returns followed by the new ones under the same priors, without starting over.
+
+        Its ``info["update"]`` says whether the draws were ``reweighted``, ``refreshed`` or ``refitted``.
+        """
+        y, old = append_returns(self.y, new_returns, zeros), len(self.y)
+        rng = np.random.default_rng([check.check_count("seed", seed, least=0), old])
+        if len(y) == old:
+            return self
+        posterior, pool, doubts = self._pooled
+        posterior = replace(posterior, quadrature=replace(posterior.quadrature, y=y.to_numpy()))
+        result = replace(self, y=y, chains=online.update(posterior, rng, pool, old, self.draws["mu"].shape, progress))
+        check.warn(doubts + result.chains.doubts)
+        if result.info.get("distinct_draws", 0) < 3 * MIN_ESS:  # otherwise this would only cost time
+            check.warn(convergence_doubts(result._summary.loc[list(posterior.space.free)]))
+        return result

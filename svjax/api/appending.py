@@ -1,0 +1,69 @@
+"""Join new returns to a fitted series."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svjax.api import validation as check
+from svjax.api.dates import future_index
+from svjax.exceptions import InputError
+
+_OTHER_UNITS = 20  # a ratio of typical sizes that markets do not produce, and percent against decimal does
+
+
+def _is_dated(index: pd.Index) -> bool:
+    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+def _continued(old: pd.Index, new: pd.Series, labelled: bool) -> pd.Index:
+    """The new days' own dates, or else the old index carried on."""
+    if _is_dated(new.index):
+        if not _is_dated(old):
+            raise InputError("The new returns have dates and the fitted ones do not. Pass new_returns.to_numpy().")
+        try:
+            later = new.index[0] > old[-1]
+        except (TypeError, ValueError):
+            raise InputError(
+                f"The new returns' dates are {new.index.dtype} and the fitted ones' are {old.dtype}. Convert them."
+            ) from None
+        if not later:
+            raise InputError(
+                f"The new returns start at {check.label(new.index, 0)}, but the fit already runs to "
+                f"{check.label(old, -1)}. Pass only later days."
+            )
+        return new.index.tz_convert(old.tz) if getattr(old, "tz", None) else new.index
+    if _is_dated(old) and _is_dated(ahead := future_index(old, len(new))):
+        return ahead
+    if old.dtype.kind in "iu":
+        follows = labelled and new.index.dtype.kind in "iu" and new.index.min() > old.max()
+        return new.index if follows else pd.RangeIndex(old.max() + 1, old.max() + 1 + len(new))
+    if labelled and not _is_dated(old) and not new.index.isin(old).any():
+        return new.index
+    raise InputError("The fitted series' index cannot be carried on. Pass a Series with the new days' own labels.")
+
+
+def append_returns(y: pd.Series, new_returns: Any, zeros: str) -> pd.Series:
+    """y followed by one number, or by several."""
+    check.check_choice("zeros", zeros, ("keep", "missing"))
+    new = check.as_series([new_returns] if isinstance(new_returns, Real) else new_returns)
+    if new.empty:
+        return y
+    new = new.mask(new == 0) if zeros == "missing" else new
+    sizes = [np.abs(values[np.abs(values) > 0]) for values in (new.to_numpy(), y.to_numpy())]
+    if len(sizes[0]):
+        ratio = np.median(sizes[0]) / np.median(sizes[1][-60:])
+        if ratio > 1e6:
+            raise InputError(f"The new returns are {ratio:.1g} times the size of the fitted ones. Check their units.")
+        if ratio > _OTHER_UNITS * (1 if len(sizes[0]) >= 5 else 2.5) or (
+            len(sizes[0]) >= 5 and ratio < 1 / _OTHER_UNITS
+        ):
+            check.warn(
+                [
+                    f"The new returns are {ratio:.2g} times the size of the latest fitted ones. "
+                    "Check that they are returns, not prices, and in the same units."
+                ]
+            )
+    index = y.index.append(_continued(y.index, new, isinstance(new_returns, pd.Series | pd.DataFrame)))
+    return pd.Series(np.append(y, new), index=index.rename(y.index.name), name=y.name)

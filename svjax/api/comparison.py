@@ -1,0 +1,84 @@
+"""Criteria for one fit, and a table that compares several."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from svjax.analysis.criteria import comparison, criteria
+from svjax.api import validation as check
+from svjax.engines import chib, importance
+from svjax.exceptions import InputError
+
+if TYPE_CHECKING:
+    from svjax.api.result import Fit
+
+EVIDENCE_METHODS = ("importance", "chib")
+_MAX_EVIDENCE_SE = 0.3
+
+
+def criteria_of(fit: "Fit", method: str, seed: int) -> pd.Series:
+    check.check_choice("evidence", method, EVIDENCE_METHODS)
+    rng = check.generator(seed)
+    if method == "chib" and not fit.model.is_basic:
+        raise InputError(
+            f'Chib\'s identity needs Gibbs kernels that the {fit.model.name} model lacks. Use "importance".'
+        )
+    posterior, pool, known = fit._pooled
+    sample, evidence, doubts = pool, None, list(known)
+    if pool:
+        drawn = importance.equally_weighted(posterior, fit.chains)
+        poor = importance.unreliable(pool.log_weights, importance.POOR)
+        if poor:
+            unknown = fit.chains.log_likelihood is None
+            sample = (
+                replace(drawn, log_likelihood=posterior.quadrature.log_likelihood(drawn.draws)) if unknown else drawn
+            )
+        if method == "chib":
+            evidence = chib.log_evidence(posterior, rng, drawn.u)
+        else:
+            evidence = importance.log_evidence(pool.log_weights)
+        if (poor and method == "importance") or not evidence.se <= _MAX_EVIDENCE_SE:
+            (other,) = set(EVIDENCE_METHODS) - {method}
+            doubts.append(
+                f"The log evidence rests on few draws, and may be further off than its standard error of "
+                f'{evidence.se:.2f}. Check it with evidence="{other}".'
+            )
+    result = criteria(posterior, fit.chains, sample, evidence)
+    if np.isnan(result["bpic"]):
+        doubts.append("BPIC is missing, because the posterior has no clear mode. Use DIC or the evidence.")
+    check.warn(doubts)
+    return result
+
+
+def compare(fits: "Mapping[Any, Fit] | Iterable[Fit]", *, evidence: str = "importance", seed: int = 0) -> pd.DataFrame:
+    """Rank fits of the same returns: a row for each, the best evidence first.
+
+    ``fits`` is a dict from labels to fits, or a list of fits of different models. ``probability`` assumes equal
+    prior probabilities. ``within_error`` names the criteria on which a model shares first place, because the
+    difference is within two Monte Carlo standard errors.
+
+    >>> import svjax as sv
+    >>> y = sv.simulate("t", {"mu": 0.0, "phi": 0.97, "sigma": 0.2, "nu": 4.0}, n=1500)["y"]
+    >>> list(sv.compare([sv.fit(y, "normal"), sv.fit(y, "t")]).index)
+    ['t', 'normal']
+    """
+    from svjax.api.result import Fit  # which imports this module
+
+    listed = list(fits.values() if isinstance(fits, Mapping) else fits) if isinstance(fits, Iterable) else []
+    if not listed or not all(isinstance(fit, Fit) for fit in listed):
+        raise InputError('compare takes results of sv.fit, such as {"t": fit_t, "skew-t": fit_skew_t}.')
+    labels = list(fits) if isinstance(fits, Mapping) else [fit.model.name for fit in listed]
+    if len(set(labels)) < len(labels):
+        raise InputError("Two of these fits are of the same model. Label them in a dict.")
+    first = listed[0].y.to_numpy()
+    for label, fit in zip(labels, listed, strict=True):
+        y = fit.y.to_numpy()
+        if len(y) != len(first) or not np.allclose(y, first, rtol=1e-6, atol=0, equal_nan=True):
+            raise InputError(
+                f"{labels[0]!r} and {label!r} were fitted to different data, so their likelihoods cannot be "
+                "compared. Fit every model to the same days, in the same units, with the same days missing."
+            )
+    return comparison({label: criteria_of(fit, evidence, seed) for label, fit in zip(labels, listed, strict=True)})

@@ -1,0 +1,248 @@
+"""Particle filters, sequential learning and sequential model comparison."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svjax.analysis import particles as analysis
+from svjax.api import validation as check
+from svjax.engines import sequential
+from svjax.engines.weights import normalise
+from svjax.exceptions import InputError
+from svjax.filters.particle_learning import LEARNABLE
+from svjax.models.parameters import check_params
+from svjax.models.prior_sets import PriorChoice, resolve_priors
+from svjax.models.space import Space
+from svjax.models.sv import SV, as_model
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Filtered:
+    """The output of `particle_filter`. ``daily`` has each day's log_density, ess and vol."""
+
+    loglik: float
+    loglik_se: float
+    daily: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"Log-likelihood {self.loglik:.3f}, standard error {self.loglik_se:.3f}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Learned:
+    """The output of `learn`. ``daily`` has each day's log_density, ess and vol, and each parameter's mean and sd."""
+
+    log_evidence: float
+    log_evidence_se: float
+    daily: pd.DataFrame
+    draws: pd.DataFrame  # equally weighted particles after the last day
+    _summary: pd.DataFrame
+
+    def summary(self) -> pd.DataFrame:
+        """After the last day: mean, sd, central 95% interval, and the mean's Monte Carlo error between runs."""
+        return self._summary.copy()
+
+    def __repr__(self) -> str:
+        title = f"Log evidence {self.log_evidence:.3f}, standard error {self.log_evidence_se:.3f}"
+        return f"{title}\n{self._summary.to_string(float_format='{:.4f}'.format)}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SequentialComparison:
+    """The output of `compare_sequentially`. Each table has a row for each day and a column for each model."""
+
+    log_evidence: pd.DataFrame
+    fits: dict[Any, Learned]
+
+    @property
+    def log_bayes_factors(self) -> pd.DataFrame:
+        """Against the first model."""
+        return self.log_evidence.sub(self.log_evidence.iloc[:, 0], axis=0)
+
+    @property
+    def probabilities(self) -> pd.DataFrame:
+        """From equal prior probabilities."""
+        table = self.log_evidence
+        return pd.DataFrame(normalise(table.to_numpy()), table.index, table.columns)
+
+    @property
+    def volatility(self) -> pd.Series:
+        """The filtered mean of ``exp(h/2)``, averaged over the models by their probabilities."""
+        each = np.stack([fit.daily["vol"] for fit in self.fits.values()], axis=1)
+        return (self.probabilities * each).sum(axis=1).rename("vol")
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each model, after the last day."""
+        columns = {
+            "log_evidence": self.log_evidence.iloc[-1].to_numpy(),
+            "log_evidence_se": [fit.log_evidence_se for fit in self.fits.values()],
+            "log_bayes_factor": self.log_bayes_factors.iloc[-1].to_numpy(),
+            "probability": self.probabilities.iloc[-1].to_numpy(),
+        }
+        return pd.DataFrame(columns, index=self.log_evidence.columns)
+
+    def __repr__(self) -> str:
+        return self.summary().to_string(float_format="{:.3f}".format)
+
+
+def _basic(model: SV | str) -> SV:
+    model = as_model(model)
+    if not model.is_basic:
+        raise InputError(
+            f"The particle methods carry one autoregressive log variance, and the {model.name} model has more. "
+            "Use sv.fit and Fit.update, or sv.loglik."
+        )
+    return model
+
+
+def _share(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) <= 1:
+        raise InputError(f"{name} must be above 0 and at most 1; got {value!r}.")
+    return float(value)
+
+
+def particle_filter(
+    y: Any,
+    model: SV | str,
+    params: Mapping[str, float],
+    method: str = "bootstrap",
+    particles: int = 10_000,
+    runs: int = 8,
+    seed: int = 0,
+    *,
+    threshold: float = 0.5,
+    zeros: str = "keep",
+    progress: bool = True,
+) -> Filtered:
+    """Filter the volatility and estimate the likelihood at known parameters.
+
+    Args:
+        method: ``"bootstrap"`` or ``"auxiliary"``.
+        runs: Independent runs of ``particles`` each. They are pooled, and their spread gives the standard error.
+        threshold: Resample when the ESS falls below this share of the particles.
+
+    >>> import svjax as sv
+    >>> round(sv.particle_filter([0.5, -1.0] * 5, "normal", {"mu": 0.0, "phi": 0.9, "sigma": 0.2}).loglik)
+    -13
+    """
+    model, series = _basic(model), check.as_returns(y, zeros)
+    check.check_choice("method", method, sequential.FILTERS)
+    settings = sequential.Method(method, check.check_count("particles", particles, 100), _share("threshold", threshold))
+    candidate = model, Space.of(dict(check_params(model, params)))
+    (result,) = _run(settings, {model.name: candidate}, series, runs, seed, progress).values()
+    return Filtered(*analysis.log_evidence(result), analysis.daily_table(result, series.index))
+
+
+def learn(
+    y: Any,
+    model: SV | str = "normal",
+    priors: PriorChoice = "default",
+    method: str = "liu-west",
+    particles: int = 20_000,
+    runs: int = 4,
+    seed: int = 0,
+    *,
+    shrinkage: float = 0.98,
+    threshold: float = 0.5,
+    zeros: str = "keep",
+    progress: bool = True,
+) -> Learned:
+    """Learn the parameters and the volatility day by day, in one pass from the prior.
+
+    Args:
+        method: ``"liu-west"``, or ``"particle-learning"``, which needs nu and skew fixed.
+        runs: Independent runs of ``particles`` each. They are pooled, and their spread gives the standard errors.
+        shrinkage: Liu and West's a.
+        threshold: Resample when the ESS falls below this share of the particles; 1 means every day.
+    """
+    model = as_model(model)
+    options = method, particles, runs, seed, shrinkage, threshold, zeros, progress
+    return _learn(y, {model.name: (model, priors)}, *options)[model.name]
+
+
+def compare_sequentially(
+    y: Any,
+    models: Iterable[SV | str] | Mapping[Any, Any],
+    priors: PriorChoice = "default",
+    method: str = "liu-west",
+    particles: int = 20_000,
+    runs: int = 4,
+    seed: int = 0,
+    *,
+    shrinkage: float = 0.98,
+    threshold: float = 0.5,
+    zeros: str = "keep",
+    progress: bool = True,
+) -> SequentialComparison:
+    """Bayes factors and model probabilities after each day, from `learn` run on all the models as one batch.
+
+    ``models`` is a list of models, or a dict from labels to models or to pairs ``(model, priors)``.
+    """
+    if isinstance(models, str) or not isinstance(models, Iterable):
+        raise InputError('models must be a list such as ["normal", "t"], or a dict from labels to models.')
+    if not isinstance(models, Mapping):
+        listed = list(models)
+        if not all(isinstance(model, SV | str) for model in listed):
+            raise InputError('To give models their own priors, label them in a dict: {"t5": ("t", {"nu": 5})}.')
+        models = {as_model(model).name: model for model in listed}
+    if len(models) < 2:
+        raise InputError("Give at least two different models to compare, or use sv.learn for one.")
+    pairs = {
+        label: entry if isinstance(entry, tuple | list) and len(entry) == 2 else (entry, priors)
+        for label, entry in models.items()
+    }
+    fits = _learn(y, pairs, method, particles, runs, seed, shrinkage, threshold, zeros, progress)
+    table = pd.DataFrame({label: fit.daily["log_density"].cumsum() for label, fit in fits.items()})
+    return SequentialComparison(table, fits)
+
+
+def _learn(
+    y: Any, pairs: Mapping[Any, Any], method: str, particles: int, runs: int, seed: int,
+    shrinkage: float, threshold: float, zeros: str, progress: bool,
+) -> dict[Any, Learned]:  # fmt: skip
+    series, candidates = check.as_returns(y, zeros), {}
+    check.check_choice("method", method, sequential.LEARNERS)
+    count = check.check_count("particles", particles, 100)
+    settings = sequential.Method(method, count, _share("threshold", threshold), _share("shrinkage", shrinkage))
+    for label, (name, priors) in pairs.items():
+        model = _basic(name)
+        space = Space.of(resolve_priors(model, priors, float(np.log(series.var(ddof=0)))))
+        if method == "particle-learning" and (others := [name for name in space.free if name not in LEARNABLE]):
+            raise InputError(
+                f"Particle learning has no sufficient statistics for {' or '.join(others)}. "
+                f'Fix the value, as in priors={{"{others[0]}": 8}}, or use method="liu-west".'
+            )
+        candidates[label] = model, space
+    fits, rng = {}, check.generator(seed)
+    for label, result in _run(settings, candidates, series, runs, seed, progress).items():
+        model, space = candidates[label]
+        daily = analysis.daily_table(result, series.index, space.free)
+        draws = analysis.final_draws(rng, result).assign(**space.fixed)[list(model.parameters)]
+        fits[label] = Learned(*analysis.log_evidence(result), daily, draws, analysis.summarise(result, draws))
+    return fits
+
+
+def _run(
+    method: sequential.Method,
+    candidates: Mapping[Any, tuple[SV, Space]],
+    y: pd.Series,
+    runs: int,
+    seed: int,
+    progress: bool,
+) -> dict[Any, sequential.Runs]:
+    runs, rng = check.check_count("runs", runs), check.generator(seed)
+    results = sequential.run(method, list(candidates.values()), y.to_numpy(), runs, rng, progress)
+    for label, result in zip(candidates, results, strict=True):
+        if not (possible := np.isfinite(result.days.log_density).all(axis=0)).all():
+            raise InputError(
+                f"No particle of the {label} model can explain the return at "
+                f"{check.label(y.index, int(np.argmin(possible)))}. Check that return, and that the parameters "
+                "or priors are in the units of the data."
+            )
+        doubts = analysis.doubts(result, lambda day: check.label(y.index, day))
+        check.warn(f"{label}: {doubt}" if len(candidates) > 1 else doubt for doubt in doubts)
+    return dict(zip(candidates, results, strict=True))

@@ -1,0 +1,84 @@
+"""The posterior's mode, and its scores and curvature there, by automatic differentiation of the grid filter.
+
+Each lane takes one second derivative in forward mode, so a single pass gives every day's score and Hessian.
+Derivatives are taken along the axes of the posterior covariance, where float32 resolves them all equally well.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from svjax.engines import runner
+from svjax.engines.posterior import Posterior
+from svjax.engines.quadrature import take
+from svjax.engines.shapes import shape_for
+from svjax.filters.grid import Shape
+from svjax.filters.placement import Placement
+from svjax.filters.predictive import each_day
+from svjax.models.space import Space
+from svjax.models.sv import SV
+
+_CLOSE = 0.002  # in log density, below the top
+_STEPS = 25
+
+
+class Expansion(NamedTuple):
+    """The log posterior around a point u, as a sum over the observed days that share the log prior equally."""
+
+    u: np.ndarray
+    log_density: float
+    scores: np.ndarray  # (observed days, free)
+    information: np.ndarray  # (free, free), minus the Hessian
+
+
+@runner.compiled("model", "shape")
+def _derivatives(
+    model: SV, shape: Shape, space: Space, y: Array, days: Array, placement: Placement, u: Array, a: Array, b: Array
+) -> tuple[Array, Array, Array]:
+    """Each day's log density and, last, the log prior; their derivatives along a; and those along a and b."""
+
+    def terms(u: Array) -> Array:
+        params, log_prior = space.constrain(u)
+        daily = each_day(placement.chain(model, params, shape), y, days, lambda _, __, log_density: log_density)
+        return jnp.concatenate([daily, log_prior[None]])
+
+    (values, first), (_, second) = jax.jvp(lambda u: jax.jvp(terms, (u,), (a,)), (u,), (b,))
+    return values, first, second
+
+
+def expand(posterior: Posterior, u: np.ndarray, axes: np.ndarray) -> Expansion:
+    """Derivatives at u along the columns of ``axes``."""
+    quadrature, space, y = posterior.quadrature, posterior.space, posterior.quadrature.y
+    rows, columns = np.triu_indices(len(u))
+    pair = np.resize(np.arange(len(rows)), -(-len(rows) // 8) * 8)  # whole vectors
+    placement = take(quadrature.place(space.constrain(u[None])[0]), np.zeros_like(pair))
+    lanes = map(runner.as_real, (np.tile(u, (len(pair), 1)), axes.T[rows[pair]], axes.T[columns[pair]]))
+    fixed = quadrature.model, shape_for(placement, len(y)), space, runner.pad_days(y), len(y), placement
+    values, first, second = (np.asarray(part, float)[:, : len(rows)] for part in _derivatives(*fixed, *lanes))
+    first, observed = first[:, rows == columns], np.flatnonzero(~np.isnan(y))
+    information = np.zeros((len(u), len(u)))
+    information[rows, columns] = information[columns, rows] = -second.sum(axis=0)
+    return Expansion(u, float(values[:, 0].sum()), first[observed] + first[-1] / len(observed), information)
+
+
+def find_mode(posterior: Posterior, start: np.ndarray, axes: np.ndarray) -> Expansion | None:
+    """Newton's method from ``start``; None if it finds no strict maximum."""
+    best, reach = expand(posterior, start, axes), 2.0
+    for _ in range(_STEPS):
+        gradient = best.scores.sum(axis=0)
+        if not np.isfinite(best.information + gradient).all():
+            break
+        curvatures, directions = np.linalg.eigh(best.information)
+        step = directions @ (gradient @ directions / np.maximum(np.abs(curvatures), 1e-3))
+        if curvatures[0] > 0 and gradient @ step / 2 < _CLOSE:
+            return best
+        length = min(reach, float(np.linalg.norm(step)))
+        trial = expand(posterior, best.u + axes @ step * (length / np.linalg.norm(step)), axes)
+        if trial.log_density > best.log_density - 5 * _CLOSE:  # each point has its own grid, with its own error
+            best = trial
+        else:
+            reach = length / 3
+    return None

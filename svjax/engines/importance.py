@@ -1,0 +1,76 @@
+"""Exactly weighted proposals for a posterior that some engine has sampled, and the evidence they give."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from svjax.engines.chains import Chains
+from svjax.engines.posterior import Posterior, Weighted
+from svjax.engines.quadrature import FINEST, TOLERANCE, Draws, take
+from svjax.engines.weights import heavy_tailed, normalise, pareto_k
+
+DEGRADED, POOR = 0.4, 0.2  # efficiencies worth improving on, and not to be trusted
+_SPARE = 24  # proposals for each chain's burn-in
+
+
+class Estimate(NamedTuple):
+    value: float
+    se: float
+
+
+def log_evidence(log_weights: np.ndarray) -> Estimate:
+    """The log of the mean of independent importance weights."""
+    weights = normalise(log_weights) * len(log_weights)
+    value = np.logaddexp.reduce(log_weights) - np.log(len(weights))
+    return Estimate(float(value), float(weights.std(ddof=1) / np.sqrt(len(weights))))
+
+
+def unreliable(log_weights: np.ndarray, efficiency: float) -> bool:
+    """Whether the weights are less efficient than this, or have too heavy a tail."""
+    weights = normalise(log_weights)
+    if not np.sum(weights**2) * len(weights) * efficiency <= 1 or not weights.any():
+        return True
+    return heavy_tailed(weights, np.inf) and heavy_tailed(weights, pareto_k(weights))  # the fit of k is slow
+
+
+def grid_error(posterior: Posterior, rng: np.random.Generator, draws: Draws) -> float:
+    probes = take(draws, rng.integers(len(draws["mu"]), size=32))
+    return posterior.quadrature.error(probes, posterior.quadrature.log_likelihood(probes))
+
+
+def equally_weighted(posterior: Posterior, chains: Chains) -> Weighted:
+    """The chains' draws, without any that rounded onto a bound. Their likelihoods are NaN if not known."""
+    draws = {name: values.ravel() for name, values in chains.draws.items()}
+    known = np.full(len(draws["mu"]), np.nan) if chains.log_likelihood is None else chains.log_likelihood.ravel()
+    with np.errstate(all="ignore"):
+        u = posterior.space.unconstrain(draws)
+    kept = np.flatnonzero(np.isfinite(u).all(axis=1))
+    return Weighted(u[kept], take(draws, kept), known[kept].astype(float), np.zeros(len(kept)))
+
+
+def pool_like(posterior: Posterior, rng: np.random.Generator, sample: Weighted, count: int) -> Weighted:
+    """``count`` new proposals, from a law fitted to ``sample`` and then, if need be, to its own draws."""
+    for _ in range(3):
+        sample = posterior.weigh(rng, posterior.refit(rng, sample), count)
+        if not unreliable(sample.log_weights, DEGRADED):
+            break
+    return sample
+
+
+class Pooled(NamedTuple):
+    posterior: Posterior  # on a grid that is fine enough
+    pool: Weighted | None  # None if no parameter is free
+    doubts: list[str]
+
+
+def pooled(posterior: Posterior, rng: np.random.Generator, chains: Chains) -> Pooled:
+    """The engine's own pool, or a new one fitted to its draws and large enough to make chains like them."""
+    if chains.pool:
+        return Pooled(posterior, chains.pool, [])
+    sample = equally_weighted(posterior, chains)
+    while (error := grid_error(posterior, rng, sample.draws)) > TOLERANCE and posterior.quadrature.level < FINEST:
+        posterior = posterior.finer()
+    doubt = f"The likelihood still changes by {error:.2g} on the finest grid. Look for runs of zeros or a wrong entry."
+    count, length = chains.draws["mu"].shape
+    pool = pool_like(posterior, rng, sample, max(2048, count * (length + _SPARE))) if posterior.space.free else None
+    return Pooled(posterior, pool, [doubt] if error > TOLERANCE else [])

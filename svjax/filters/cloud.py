@@ -1,0 +1,134 @@
+"""A weighted cloud of particles, and the steps that every particle method is made of.
+
+A day has up to three. *Look ahead*: guess how well each particle will explain the new return. *Select*: if
+few particles carry the weight, resample in favour of the promising ones. *Propagate*: draw each new state and
+weigh it by the exact density, which also undoes whatever the guess got wrong. Weights are kept as logs.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from svjax.filters import noise
+from svjax.models.laws import Params
+from svjax.models.space import Space
+from svjax.models.sv import SV
+
+_DEFENCE = 0.1  # the share of offspring chosen without the look-ahead, which bounds their weights
+_POINTS = (-math.sqrt(3), 1 / 6), (0.0, 2 / 3), (math.sqrt(3), 1 / 6)  # Gauss-Hermite
+
+# One key serves a whole day. Streams from FREE_STREAM on are for a method's own moves.
+_RESAMPLING_STREAM, _STATE_STREAM, FREE_STREAM = range(3)
+
+
+class Cloud(NamedTuple):
+    """Every array has one entry for each particle."""
+
+    x: Array  # the latest centred state, h - mu
+    log_weights: Array  # normalised
+    learned: dict[str, Array]  # the parameters that differ between particles
+    statistics: Any = None  # whatever else a method keeps
+
+    def params(self, space: Space) -> dict[str, Any]:
+        """The learned parameters with the fixed ones."""
+        return {**space.fixed, **self.learned}
+
+
+class Day(NamedTuple):
+    """What is known after one day; a scan stacks these."""
+
+    log_density: Array  # of the day's return given earlier ones
+    ess: Array
+    volatility: Array  # the mean of exp(h / 2)
+    mean: dict[str, Array]  # of each learned parameter
+    sd: dict[str, Array]
+
+
+def normalise(log_weights: Array) -> tuple[Array, Array]:
+    """Log weights that sum to one, and the log of what they summed to. NaN means weight zero."""
+    log_weights = jnp.where(log_weights < jnp.inf, log_weights, -jnp.inf)
+    top = jnp.max(log_weights)
+    log_total = jnp.where(top > -jnp.inf, top + jnp.log(jnp.sum(jnp.exp(log_weights - top))), -jnp.inf)
+    return log_weights - log_total, log_total
+
+
+def average(weights: Array, values: Array) -> Array:
+    """Along the last axis. A particle of weight zero may hold anything."""
+    return jnp.sum(jnp.where(weights > 0, weights * values, 0), axis=-1)
+
+
+def start_cloud(key: Array, model: SV, params: Params, count: int) -> Cloud:
+    """The stationary law, for the day before the first. Parameters given as arrays ``(count,)`` are learned."""
+    x = model.stationary_sd(params) * noise.normal(key, count)
+    learned = {name: value for name, value in params.items() if jnp.ndim(value)}
+    return Cloud(x, normalise(jnp.where(jnp.isfinite(x), 0.0, -jnp.inf))[0], learned)
+
+
+def systematic(u: Array, weights: Array) -> Array:
+    """Ancestors by systematic resampling with the uniform number u, without a search or a sort."""
+    count = len(weights)
+    cumulative = jnp.cumsum(weights)
+    ends = jnp.floor(cumulative / cumulative[-1] * count + u).astype(jnp.int32)  # of each particle's offspring
+    return jnp.cumsum(jnp.zeros(count, jnp.int32).at[ends[:-1]].add(1, mode="drop"))
+
+
+def look_ahead(model: SV, params: Params, cloud: Cloud, y: Array) -> tuple[Array, Array]:
+    """Log weights for selection, and how far y moves each new state's mean, in sds of a step."""
+    drift, sd = model.transition(params, cloud.x)
+    observation = model.observation(params)
+    logs = [observation(cloud.x + drift + sd * point)(y) + math.log(share) for point, share in _POINTS]
+    top = jnp.maximum(jnp.maximum(logs[0], logs[1]), logs[2])
+    below, middle, above = (jnp.exp(log - top) for log in logs)
+    total = below + middle + above
+    promising = jnp.exp(normalise(cloud.log_weights + top + jnp.log(total))[0])
+    preferred = jnp.log((1 - _DEFENCE) * promising + _DEFENCE * jnp.exp(cloud.log_weights))
+    return preferred, jnp.where(total > 0, _POINTS[2][0] * (above - below) / total, 0)
+
+
+def select(
+    key: Array,
+    cloud: Cloud,
+    preferred: Array,
+    tilt: Array | float,
+    y: Array,
+    threshold: Array | float,
+    move: Callable[[Cloud], Cloud] = lambda cloud: cloud,
+) -> tuple[Cloud, Array | float]:
+    """Resample by the log weights ``preferred``, then ``move``, if their ESS is below this share of the cloud."""
+    count, weights = len(preferred), jnp.exp(preferred)
+
+    def resampled() -> tuple[Cloud, Array | float]:
+        ancestors = systematic(noise.uniform(key, 1, _RESAMPLING_STREAM)[0], weights)
+        corrected = cloud._replace(log_weights=cloud.log_weights - preferred - math.log(count))
+        chosen, tilts = jax.tree.map(
+            lambda leaf: leaf.at[ancestors].get(mode="promise_in_bounds") if jnp.ndim(leaf) else leaf,
+            (corrected, tilt),
+        )
+        return move(chosen), tilts
+
+    degenerate = (jnp.sum(weights**2) * count * threshold > 1) & ~jnp.isnan(y)
+    return jax.lax.cond(degenerate, resampled, lambda: (cloud, tilt))
+
+
+def propagate(
+    key: Array, model: SV, params: Params, cloud: Cloud, tilt: Array | float, y: Array
+) -> tuple[Cloud, Array]:
+    """The cloud after y, and the log density of y. Each step's shock is proposed from ``N(tilt, 1)``."""
+    drift, sd = model.transition(params, cloud.x)
+    shock = tilt + noise.normal(key, len(cloud.x), _STATE_STREAM)
+    x = cloud.x + drift + sd * shock
+    log_weights, log_density = normalise(
+        cloud.log_weights + model.observation(params)(x)(y) - tilt * (shock - tilt / 2)
+    )
+    return cloud._replace(x=x, log_weights=log_weights), jnp.where(jnp.isnan(y), 0, log_density)
+
+
+def describe(cloud: Cloud, mu: Array, log_density: Array) -> Day:
+    weights = jnp.exp(cloud.log_weights)
+    mean = {name: average(weights, values) for name, values in cloud.learned.items()}
+    sd = {name: jnp.sqrt(average(weights, (values - mean[name]) ** 2)) for name, values in cloud.learned.items()}
+    return Day(log_density, 1 / jnp.sum(weights**2), average(weights, jnp.exp((mu + cloud.x) / 2)), mean, sd)

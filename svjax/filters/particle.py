@@ -1,0 +1,44 @@
+"""Particle filters for known parameters.
+
+The bootstrap filter (Gordon, Salmond and Smith, 1993) moves each particle by the transition and weighs it by
+the density of the day's return. The auxiliary filter (Pitt and Shephard, 1999) looks at the return first,
+both to choose ancestors and to lean each step towards it, which keeps more particles alive on a surprising
+day. Either estimates the likelihood without bias, for any error law.
+"""
+
+import jax
+from jax import Array
+
+from svjax.filters.cloud import Cloud, Day, describe, look_ahead, propagate, select
+from svjax.models.laws import Params
+from svjax.models.sv import SV
+
+
+def particle_filter(
+    key: Array,
+    model: SV,
+    params: Params,
+    cloud: Cloud,
+    y: Array,
+    threshold: Array | float = 0.5,
+    *,
+    auxiliary: bool = False,
+) -> tuple[Cloud, Day]:
+    """Carry ``cloud`` through the days of y, resampling when its ESS falls below ``threshold`` of its size.
+
+    >>> import jax.numpy as jnp, svjax as sv
+    >>> model, params = sv.SV("normal"), {"mu": 0.0, "phi": 0.9, "sigma": 0.2}
+    >>> first, second = jax.random.split(jax.random.key(0))
+    >>> cloud = sv.filters.start_cloud(first, model, params, 10_000)
+    >>> cloud, days = particle_filter(second, model, params, cloud, jnp.array([0.5, -1.0] * 5))
+    >>> round(float(days.log_density.sum()))
+    -13
+    """
+
+    def step(cloud: Cloud, day: tuple[Array, Array]) -> tuple[Cloud, Day]:
+        key, y = day
+        preferred, tilt = look_ahead(model, params, cloud, y) if auxiliary else (cloud.log_weights, 0.0)
+        cloud, log_density = propagate(key, model, params, *select(key, cloud, preferred, tilt, y, threshold), y)
+        return cloud, describe(cloud, params["mu"], log_density)
+
+    return jax.lax.scan(step, cloud, (jax.random.split(key, len(y)), y))

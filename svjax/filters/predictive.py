@@ -1,0 +1,49 @@
+"""Each day's predictive law under the grid filter, in log space, so that no return is too surprising."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from svjax.filters.grid import Chain
+
+_NEGLIGIBLE = 1e-30
+
+# The trapezoid rule in the log of the distance suits light and heavy tails alike.
+_STEP = 0.4
+_LOG_DISTANCES = np.arange(-17.0, 8.5, _STEP)
+
+
+def _weigh(masses: Array, logs: Array) -> tuple[Array, Array]:
+    """``masses exp(logs)`` over the nodes, scaled to sum to one, and the log of that sum."""
+    logs = jnp.where(masses > _NEGLIGIBLE, logs, -jnp.inf)
+    top = jax.lax.stop_gradient(jnp.max(logs + jnp.log(masses), axis=0))
+    joint = masses * jnp.exp(logs - top)
+    total = jnp.sum(joint, axis=0)
+    return joint * (1 / total), top + jnp.log(total)
+
+
+def each_day(
+    chain: Chain, y: Array, days: Array | int, record: Callable[[Array, Array, Array], Array]
+) -> Array:  # (len(y), lanes)
+    """``record(predicted masses, y[t], log p(y[t] | y[:t]))`` for ``t < days``, and zero after."""
+
+    def step(t: Array, carry: tuple) -> tuple:
+        predicted, padded, records = carry
+        filtered, log_density = _weigh(predicted, chain.log_observation(y[t]))
+        padded = chain.refill(padded, filtered)
+        records = jax.lax.dynamic_update_index_in_dim(records, record(predicted, y[t], log_density), t, 0)
+        return chain.predict(padded), padded, records
+
+    start = chain.stationary, chain.pad(chain.stationary), jnp.zeros((len(y), chain.stationary.shape[1]))
+    return jax.lax.fori_loop(0, days, step, start)[2]
+
+
+def log_tail(chain: Chain, predicted: Array, y: Array, scale: Array) -> Array:  # (lanes,)
+    """The log probability of a return further from zero than y, on its side. ``scale`` is a typical return."""
+    log_distances = jnp.log(jnp.abs(y) + scale) + _LOG_DISTANCES[:, None, None]
+    beyond = y + jnp.where(y > 0, 1, -1) * jnp.exp(log_distances)
+    logs = chain.log_observation(beyond) + log_distances + jnp.log(_STEP * predicted)
+    return jax.nn.logsumexp(logs, axis=(0, 1))
