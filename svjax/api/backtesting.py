@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from svjax.analysis.backtesting import judge
 from svjax.analysis.baselines import BASELINES, run_baseline
 from svjax.analysis.risk import GridPredictive, NormalPredictive, risk_columns
 from svjax.api import validation as check
+from svjax.api.fitting import gibbs_recipe
+from svjax.engines.refit import Refits
 from svjax.engines.rolling import Schedule, SharedDraws
 from svjax.exceptions import InputError
 from svjax.models.prior_sets import PriorChoice, resolve_priors
@@ -52,6 +55,9 @@ def backtest(
     *,
     expanding: bool = False,
     ess: int = 1000,
+    states: str = "auto",
+    parameters: str = "auto",
+    memory: float = 1.0,
     zeros: str = "keep",
     progress: bool = True,
 ) -> Backtest:
@@ -63,8 +69,11 @@ def backtest(
         window: Days in each window, or in the first if ``expanding``.
         levels: Of VaR and ES. Those above 0.5 are for the right tail.
         priors: As for `svjax.fit`. What they take from the data comes from the first window alone.
-        method: ``"shared"`` reweights draws that neighbouring windows share; ``"auto"`` chooses it.
+        method: ``"shared"`` reweights draws that neighbouring windows share, and ``"refit"`` runs a Gibbs chain for
+            each. ``"auto"`` is the first, unless ``states`` or ``parameters`` names a kernel.
         ess: The effective number of parameter draws each window must reach.
+        states, parameters: The refits' kernels, as for `svjax.fit`.
+        memory: Gigabytes that the refits' chains may take at a time.
 
     >>> import svjax as sv
     >>> y = sv.simulate("normal", {"mu": 0.0, "phi": 0.97, "sigma": 0.2}, n=1520)["y"]
@@ -73,7 +82,9 @@ def backtest(
     """
     baseline = model.strip().lower() if isinstance(model, str) else None
     model = baseline if baseline in BASELINES else as_model(model)
-    check.check_choice("method", method, ("auto", "shared"))
+    check.check_choice("method", method, ("auto", "shared", "refit"))
+    if isinstance(memory, bool) or not isinstance(memory, Real) or not 0 < memory < np.inf:
+        raise InputError(f"memory must be a positive number of gigabytes; got {memory!r}.")
     levels, ess, rng = (
         check.check_levels(levels),
         check.check_count("ess", ess, least=50),
@@ -82,12 +93,17 @@ def backtest(
     series = check.as_returns(y, zeros)
     schedule = _schedule(series, window, expanding)
     if isinstance(model, str):
-        columns, parameters, reliable, info = _from_baseline(model, schedule, levels, progress)
+        if (states, parameters) != ("auto", "auto"):
+            raise InputError(f"states and parameters choose Gibbs kernels, and {model} uses none. Leave them out.")
+        columns, estimates, reliable, info = _from_baseline(model, schedule, levels, progress)
     else:
         space = Space.of(resolve_priors(model, priors, float(np.log(np.nanvar(schedule.data(0))))))
-        columns, parameters, reliable, info = _from_draws(
-            SharedDraws(model, space, schedule, ess, rng), levels, progress
-        )
+        if recipe := gibbs_recipe(model, states, parameters, ("method", method, "refit")):
+            refits = Refits(recipe, space, schedule, ess, 1e9 * memory, rng)
+            columns, estimates, reliable, info = _from_refits(refits, levels, progress)
+        else:
+            shared = SharedDraws(model, space, schedule, ess, rng)
+            columns, estimates, reliable, info = _from_draws(shared, levels, progress)
     realised = series.iloc[schedule.window :]
     if not reliable.all():
         first = check.label(realised.index, int(np.argmin(reliable)))
@@ -100,7 +116,7 @@ def backtest(
     forecasts = pd.DataFrame({"return": realised, **columns}, index=realised.index)
     forecasts.loc[realised.isna().to_numpy(), ["logscore", "pit"]] = np.nan
     info |= {"window": schedule.window, "expanding": schedule.expanding}
-    return Backtest(forecasts, pd.DataFrame(parameters, index=realised.index), model, levels, info)
+    return Backtest(forecasts, pd.DataFrame(estimates, index=realised.index), model, levels, info)
 
 
 def _schedule(series: pd.Series, window: int, expanding: bool) -> Schedule:
@@ -132,7 +148,14 @@ def _from_baseline(name: str, schedule: Schedule, levels: Sequence[float], progr
     return columns, parameters, converged, {"method": "baseline"}
 
 
-def _from_draws(engine: SharedDraws, levels: Sequence[float], progress: bool) -> Outcome:
+def _from_refits(engine: Refits, levels: Sequence[float], progress: bool) -> Outcome:
+    check.warn(engine.recipe.doubts)
+    columns, means, reliable, _ = _from_draws(engine, levels, progress)
+    info = {"method": "refit", **engine.recipe.info, "sweeps": int(engine.sweeps.sum())}
+    return columns | {"vol_mcse": engine.vol_mcse}, means, reliable, info
+
+
+def _from_draws(engine: SharedDraws | Refits, levels: Sequence[float], progress: bool) -> Outcome:
     columns, means, reliable, anchors = [], [], [], 0
     realised = engine.schedule.y[engine.schedule.window :]
     for block in engine.run(progress):

@@ -49,9 +49,8 @@ def fit(
         draws: Draws kept from each of the ``chains``.
         sampler: For the marginal engine, ``"independence"``, ``"hmc"``, or ``"auto"`` for the first
             unless its proposal fits poorly.
-        states: The Gibbs engine's state kernel: mixture, mixture-7, block, accept-reject, random-walk or
+        states: The Gibbs engine's state kernel: block (``"auto"``), mixture, mixture-7, accept-reject, random-walk or
             independence; or one of the approximate mixture-uncorrected, mixture-7-uncorrected and single-normal.
-            ``"auto"`` is mixture, or block under a skewed law.
         parameters: The Gibbs engine's parameter kernel: hmc (``"auto"``), conjugate or regression.
         zeros: ``"missing"`` treats returns of exactly zero as days with no observation.
         progress: Whether long work shows a bar.

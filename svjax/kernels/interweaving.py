@@ -7,6 +7,8 @@ the states out. The move uses the exact likelihood, with U and W integrated out:
 never accuracy. Alternating it with any state kernel is interweaving in the sense of Yu and Meng (2011).
 """
 
+from typing import Protocol
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -15,8 +17,16 @@ from svjax.filters.kalman import Backward, Evidence, backward_law, kalman_filter
 from svjax.kernels.hmc import HMCInfo, Tuning, hmc_step
 from svjax.kernels.laplace import laplace
 from svjax.kernels.state import SVState, daily_log_likelihood
-from svjax.models.space import Space
 from svjax.models.sv import SV
+
+
+class Coordinates(Protocol):
+    """The free parameters as an unconstrained vector, such as `parameter_space` gives."""
+
+    def constrain(self, u: Array) -> tuple[dict[str, Array], Array]:
+        """Every parameter, and the log prior density of u."""
+
+    def unconstrain(self, params: dict[str, Array]) -> Array: ...
 
 
 def guide_for(model: SV, params: dict[str, Array], y: Array) -> Evidence:
@@ -29,8 +39,9 @@ def guide_for(model: SV, params: dict[str, Array], y: Array) -> Evidence:
 
 
 def hmc_parameters(
-    key: Array, state: SVState, y: Array, model: SV, space: Space, guide: Evidence, tuning: Tuning, adapt: Array | bool
-) -> tuple[SVState, Tuning, HMCInfo]:
+    key: Array, state: SVState, y: Array, model: SV,
+    space: Coordinates, guide: Evidence, tuning: Tuning, adapt: Array | bool,
+) -> tuple[SVState, Tuning, HMCInfo]:  # fmt: skip
     """One BlackJAX HMC step for the free parameters of ``space``. ``tuning`` and ``adapt`` are as for `hmc_step`."""
 
     def approximation(params: dict[str, Array]) -> tuple[Evidence, Array, Backward]:

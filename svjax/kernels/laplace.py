@@ -42,7 +42,7 @@ def _expand(log_likelihood: Callable[[Array], Array], x: Array) -> Evidence:
 def laplace(
     model: SV, params: dict[str, Array], y: Array, pin: Callable[[Evidence], Evidence] = lambda evidence: evidence
 ) -> tuple[Evidence, Backward]:
-    """The evidence for the centred states near their mode, and the law it gives them. ``pin`` may alter the evidence."""
+    """The evidence near the centred states' mode, and the law it gives them. ``pin`` may alter the evidence."""
     log_likelihood, phi, sigma = daily_log_likelihood(model, params, y), params["phi"], params["sigma"]
 
     def newton(carry: tuple) -> tuple:

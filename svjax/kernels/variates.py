@@ -1,9 +1,10 @@
 """Exact random variates that cost little in a sweep over thousands of days.
 
-Before JAX 0.12 a CPU runs Threefry as a loop of small steps, several times slower than the same rounds written
-out, and ``jax.random.gamma`` loops over its elements. Here rejection runs on all elements at once.
+``jax.random.gamma`` loops over its elements, and ``jax.random.truncated_normal`` fails far out in float32. Here
+rejection runs on all elements at once.
 """
 
+import math
 from collections.abc import Callable
 
 import jax
@@ -11,35 +12,28 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from svjax.filters import noise
 from svjax.models.special import log1p
 
-_ROTATIONS = (13, 15, 26, 6), (17, 29, 16, 24)
 _MOST_ROUNDS = 100  # of rejection; only NaN arguments get this far
 
 
-def _threefry(words: Array, count: Array) -> Array:
-    """Threefry-2x32 of Salmon et al. (2011), with the same bits as ``jax.random.bits``."""
-    keys = words[0], words[1], words[0] ^ words[1] ^ jnp.uint32(0x1BD11BDA)
-    a, b = keys[0], count + keys[1]
-    for group in range(1, 6):
-        for turn in _ROTATIONS[1 - group % 2]:
-            a = a + b
-            b = a ^ ((b << turn) | (b >> (32 - turn)))
-        a, b = a + keys[group % 3], b + keys[(group + 1) % 3] + group
-    return a ^ b
+def _unrolled(key: Array, shape: tuple[int, ...]) -> bool:
+    """Whether to use `svjax.filters.noise`, which has float32's resolution and needs a Threefry key."""
+    return bool(shape) and not jax.enable_x64.value and jax.random.key_data(key).shape == (2,)
 
 
 def uniform(key: Array, shape: tuple[int, ...] = ()) -> Array:
     """Uniform strictly between 0 and 1."""
-    words = jax.random.key_data(key)
-    if jax.enable_x64.value or words.shape != (2,) or not shape:
-        return jax.random.uniform(key, shape, minval=jnp.finfo(jnp.result_type(float)).tiny)
-    count = jnp.arange(jnp.zeros(shape).size, dtype=jnp.uint32).reshape(shape)
-    return ((_threefry(words, count) >> 9).astype(jnp.int32) + 0.5) / 2**23
+    if _unrolled(key, shape):
+        return noise.uniform(key, math.prod(shape)).reshape(shape)
+    return jax.random.uniform(key, shape, minval=jnp.finfo(jnp.result_type(float)).tiny)
 
 
 def normal(key: Array, shape: tuple[int, ...] = ()) -> Array:
-    return 2**0.5 * jax.lax.erf_inv(2 * uniform(key, shape) - 1) if shape else jax.random.normal(key)
+    if _unrolled(key, shape):
+        return noise.normal(key, math.prod(shape)).reshape(shape)
+    return jax.random.normal(key, shape)
 
 
 def until_accepted(

@@ -12,7 +12,8 @@ import numpy as np
 from jax import Array
 
 from svjax.engines import runner
-from svjax.engines.gibbs.recipe import Recipe
+from svjax.engines.gibbs.recipe import Recipe, Straightened
+from svjax.engines.quadrature import take
 from svjax.exceptions import InputError
 from svjax.kernels import SVState, mixing_means, start_tuning, variates
 from svjax.kernels.hmc import Tuning
@@ -36,6 +37,7 @@ class Trace(NamedTuple):
     """Arrays (chains, sweeps)."""
 
     params: dict[str, np.ndarray]
+    position: np.ndarray  # with a last axis, of HMC's coordinates
     ahead: np.ndarray  # the centred state on the day after the data
     acceptance: np.ndarray
     divergent: np.ndarray
@@ -51,6 +53,7 @@ def _advance(recipe: Recipe, daily: bool, space: Space, adapt: Array, *lanes: An
         key_start, key_sweeps = jax.random.split(jax.random.wrap_key_data(seed, impl="threefry2x32"))
         evidence, law = laplace(recipe.target, chain.reference, y)
         guide = evidence._replace(centre=evidence.centre + chain.reference["mu"])
+        coordinates = Straightened.of(space, guide, y)
         x = jnp.where(chain.fresh, law.path(variates.normal(key_start, y.shape)), chain.state.x)
 
         def by_day(state: SVState, moved: Array) -> dict[str, Array]:
@@ -58,46 +61,58 @@ def _advance(recipe: Recipe, daily: bool, space: Space, adapt: Array, *lanes: An
 
         def step(carry: tuple, key: Array) -> tuple:
             state, tuning, sums = carry
-            state, tuning, info = recipe.sweep(key, state, y, space, guide, tuning, adapt)
+            state, tuning, info = recipe.sweep(key, state, y, coordinates, guide, tuning, adapt)
             sums = jax.tree.map(jnp.add, sums, by_day(state, info.moved))
             return (state, tuning, sums), (state.params, state.x[days], info.acceptance, info.divergent)
 
         sums = jax.tree.map(jnp.zeros_like, jax.eval_shape(by_day, chain.state, y))
         start = chain.state._replace(x=x), chain.tuning, sums
-        (state, tuning, sums), trace = jax.lax.scan(step, start, jax.random.split(key_sweeps, CHUNK))
-        return _Chain(state, tuning, chain.reference, jnp.array(False)), Trace(*trace), sums
+        (state, tuning, sums), (params, *rest) = jax.lax.scan(step, start, jax.random.split(key_sweeps, CHUNK))
+        trace = Trace(params, coordinates.unconstrain(params), *rest)  # type: ignore[arg-type]
+        return _Chain(state, tuning, chain.reference, jnp.array(False)), trace, sums
 
     return jax.vmap(run)(*lanes)
 
 
+def _own(tree: Any) -> Any:
+    return jax.tree.map(lambda leaf: runner.as_real(leaf).copy(), tree)
+
+
+def padded(y: np.ndarray, least: int = 0) -> np.ndarray:
+    """As `runner.pad_days`, but shorter for a short series, since here the missing days are sampled too."""
+    return runner.pad_days(y, least)[: 1 << (max(128, least, len(y)) - 1).bit_length()]
+
+
+def affordable(days: int, memory: float) -> int:
+    """How many chains of this length can run at once in ``memory`` bytes; one at least."""
+    return max(1, int(memory / (_BYTES_A_DAY * days)))
+
+
 def lanes_for(chains: int, days: int, memory: float = 1e9) -> int:
     """Chains in one batch: as many as keep every worker busy and all of them within ``memory`` bytes."""
-    affordable = max(1, int(memory / (runner.workers() * _BYTES_A_DAY * days)))
-    return min(affordable, min(_CPU_LANES, -(-chains // runner.workers())) if runner.on_cpu() else chains)
+    most = affordable(days, memory / runner.workers())
+    return min(most, min(_CPU_LANES, -(-chains // runner.workers())) if runner.on_cpu() else chains)
 
 
 class Ensemble:
     """Chains for the rows of ``y (chains, padded days)``, of which the first ``days (chains,)`` are data.
 
-    They start at the unconstrained parameters ``u (chains, free)``, whose posterior has about this ``covariance``.
+    They start at ``params``. ``covariance`` is a first guess at that of a `Trace`'s positions.
     """
 
     def __init__(
         self, recipe: Recipe, space: Space, rng: np.random.Generator, y: np.ndarray, days: np.ndarray,
-        u: np.ndarray, covariance: np.ndarray, lanes: int, daily: bool = False,
+        params: dict[str, np.ndarray], covariance: np.ndarray, lanes: int, daily: bool = False,
     ) -> None:  # fmt: skip
         self.recipe, self.space, self.rng, self.lanes, self.daily = recipe, space, rng, lanes, daily
         self.y, self.days = y, days
-        self.covariance = np.broadcast_to(covariance, (len(u), *covariance.shape))
-        params = self._params(u)
-        self._chains = _Chain(SVState(params, np.zeros_like(y)), self._tuning(), self._params(u), np.ones(len(u), bool))
-
-    def _params(self, u: np.ndarray) -> dict[str, Any]:
-        return jax.tree.map(runner.as_real, self.space.constrain(u)[0])
+        self.covariance = np.broadcast_to(covariance, (len(y), *covariance.shape))
+        start = SVState(_own(params), np.zeros_like(y))  # type: ignore[arg-type]
+        self._chains = _Chain(start, self._tuning(), _own(params), np.ones(len(y), bool))  # type: ignore[arg-type]
 
     def _tuning(self) -> Tuning:
         averaging = jax.tree.map(lambda leaf: np.full(len(self.y), leaf), start_tuning(jnp.zeros(())).averaging)
-        return Tuning(averaging, np.array(runner.as_real(self.covariance)))  # type: ignore[arg-type]
+        return Tuning(averaging, _own(self.covariance))
 
     def advance(self, chosen: np.ndarray | None = None, adapt: bool = False) -> tuple[Trace, dict[str, np.ndarray]]:
         """One chunk of the ``chosen`` chains, or of all. With ``daily``, also each day's means over the chunk."""
@@ -118,10 +133,10 @@ class Ensemble:
             )
         return trace, {name: total / CHUNK for name, total in sums.items()}
 
-    def warm_up(self, stages: Sequence[int], pooled: bool, done: Callable[[int], Any] = int) -> np.ndarray:
-        """Adapt for so many chunks in each stage, and return the last stage's unconstrained draws.
+    def warm_up(self, stages: Sequence[int], pooled: bool, done: Callable[[int], Any] = int) -> Trace:
+        """Adapt for so many chunks in each stage, and return the last stage's draws.
 
-        Between stages each chain's guide moves to its mean, and its mass matrix towards its covariance, or if the
+        Between stages each chain's guide moves to its median, and its mass matrix towards its covariance, or if the
         chains are ``pooled`` towards the average of theirs.
         """
         for stage, chunks in enumerate(stages, 1):
@@ -129,22 +144,20 @@ class Ensemble:
             for _ in range(chunks):
                 traces.append(self.advance(adapt=True)[0])
                 done(CHUNK * len(self.y))
-            with np.errstate(divide="ignore"):
-                u = self.space.unconstrain(jax.tree.map(np.float64, join(traces).params))
+            trace = join(traces)
             if stage < len(stages):
-                self._learn(u[:, CHUNK // 2 :] if stage == 1 else u, pooled)
-        return u
+                self._learn(take(trace, np.s_[:, CHUNK // 2 :]) if stage == 1 else trace, pooled)
+        return trace
 
-    def _learn(self, u: np.ndarray, pooled: bool) -> None:
-        mean = u.mean(axis=1)
-        scatter, count = np.einsum("cni,cnj->cij", u - mean[:, None], u - mean[:, None]), u.shape[1]
+    def _learn(self, trace: Trace, pooled: bool) -> None:
+        deviations = trace.position - trace.position.mean(axis=1, keepdims=True, dtype=float)
+        count = deviations.shape[1]
+        seen = np.einsum("cni,cnj->cij", deviations, deviations) / count
         if pooled:
-            scatter, count = scatter.sum(axis=0), count * len(u)
-        # The old matrix is only a guess at first: where it is far too wide, it lends its shape and not its size.
-        shrink = np.sqrt(np.clip(4 * np.einsum("...ii->...i", scatter / count / self._diagonal()), 1e-3, 1))
+            seen, count = seen.mean(axis=0), count * len(seen)
+        # Where the old matrix is far too wide, as under a tight prior, it lends its shape and not its size.
+        shrink = np.sqrt(np.clip(4 * np.einsum("...ii->...i", seen) / np.einsum("cii->ci", self.covariance), 1e-3, 1))
         old = self.covariance * shrink[:, None] * shrink[:, :, None]
-        self.covariance = (scatter + _CONFIDENCE * old) / (count + _CONFIDENCE)
-        self._chains = self._chains._replace(tuning=self._tuning(), reference=self._params(mean))
-
-    def _diagonal(self) -> np.ndarray:
-        return np.einsum("cii->ci", self.covariance)[:, None]
+        self.covariance = (count * seen + _CONFIDENCE * old) / (count + _CONFIDENCE)
+        reference = {name: np.median(values, axis=1) for name, values in trace.params.items()}
+        self._chains = self._chains._replace(tuning=self._tuning(), reference=_own(reference))

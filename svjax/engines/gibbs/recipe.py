@@ -10,11 +10,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from svjax import kernels
+from svjax.engines.shear import Shear
 from svjax.exceptions import InputError
 from svjax.filters.kalman import Evidence
 from svjax.kernels.hmc import Tuning
 from svjax.kernels.mixture import MixtureSV
 from svjax.kernels.state import Info, SVState, require_basic
+from svjax.models.priors import Normal
 from svjax.models.space import Space
 from svjax.models.sv import SV
 
@@ -33,6 +35,28 @@ STATE_KERNELS: dict[str, Callable[..., tuple[SVState, Info]]] = {
 }
 _UNTUNED = {"conjugate": kernels.conjugate_parameters, "regression": kernels.regression_parameters}
 PARAMETER_KERNELS = ("hmc", *_UNTUNED)
+
+
+class Straightened(NamedTuple):
+    """HMC's coordinates: those of the space, with the funnel between mu and phi taken out."""
+
+    space: Space
+    shear: Shear
+
+    @classmethod
+    def of(cls, space: Space, guide: Evidence, y: Array) -> "Straightened":
+        if not isinstance(space.priors.get("mu"), Normal):
+            return cls(space, Shear())
+        seen = ~jnp.isnan(y)
+        return cls(space, Shear(space, jnp.sum(seen), jnp.mean(guide.centre, where=seen)))  # type: ignore[arg-type]
+
+    def constrain(self, v: Array) -> tuple[dict[str, Array], Array]:
+        u, log_jacobian = self.shear.apply(v)
+        params, log_prior = self.space.constrain(u)
+        return params, log_prior + log_jacobian
+
+    def unconstrain(self, params: dict[str, Array]) -> Array:
+        return self.shear.invert(self.space.unconstrain(params))  # type: ignore[return-value]
 
 
 class SweepInfo(NamedTuple):
@@ -56,13 +80,20 @@ class Recipe:
             raise InputError(
                 f'states="{states}" approximates normal errors only, not the {model.name} model. Use states="mixture".'
             )
-        if states == "auto":
-            states = "block" if "skew" in model.parameters else "mixture"
-        return cls(model, states, "hmc" if parameters == "auto" else parameters)
+        return cls(model, "block" if states == "auto" else states, "hmc" if parameters == "auto" else parameters)
 
     @property
     def exact(self) -> bool:
         return self.states not in _APPROXIMATE
+
+    @property
+    def info(self) -> dict[str, str | bool]:
+        return {"states": self.states, "parameters": self.parameters, "exact": self.exact}
+
+    @property
+    def doubts(self) -> list[str]:
+        label = f'states="{self.states}" gives an approximate posterior. Use states="mixture" for the exact one.'
+        return [] if self.exact else [label]
 
     @property
     def brisk(self) -> bool:
@@ -75,14 +106,16 @@ class Recipe:
         return self.model if self.exact else MixtureSV(components=_APPROXIMATE[self.states])
 
     def sweep(
-        self, key: Array, state: SVState, y: Array, space: Space, guide: Evidence, tuning: Tuning, adapt: Array | bool
-    ) -> tuple[SVState, Tuning, SweepInfo]:
+        self, key: Array, state: SVState, y: Array,
+        coordinates: Straightened, guide: Evidence, tuning: Tuning, adapt: Array | bool,
+    ) -> tuple[SVState, Tuning, SweepInfo]:  # fmt: skip
+        space, model = coordinates.space, self.target
         key_states, key_parameters = jax.random.split(key)
-        state, (moved,) = STATE_KERNELS[self.states](key_states, state, y, self.target)
+        state, (moved,) = STATE_KERNELS[self.states](key_states, state, y, model)
         if not space.free:
             return state, tuning, SweepInfo(moved, jnp.ones(()), jnp.array(False))
         if self.parameters in _UNTUNED:
-            state, (accepted,) = _UNTUNED[self.parameters](key_parameters, state, y, self.target, space)
+            state, (accepted,) = _UNTUNED[self.parameters](key_parameters, state, y, model, space)
             return state, tuning, SweepInfo(moved, jnp.mean(accepted), jnp.array(False))
-        state, tuning, info = kernels.hmc_parameters(key_parameters, state, y, self.target, space, guide, tuning, adapt)
+        state, tuning, info = kernels.hmc_parameters(key_parameters, state, y, model, coordinates, guide, tuning, adapt)
         return state, tuning, SweepInfo(moved, info.acceptance, info.divergent)

@@ -7,7 +7,7 @@ import numpy as np
 
 from svjax.engines import runner
 from svjax.engines.chains import Chains
-from svjax.engines.gibbs.ensemble import CHUNK, Ensemble, join, lanes_for
+from svjax.engines.gibbs.ensemble import CHUNK, Ensemble, Trace, join, lanes_for, padded
 from svjax.engines.gibbs.recipe import Recipe
 from svjax.models.space import Space
 
@@ -21,23 +21,24 @@ def warm_up_stages(recipe: Recipe) -> tuple[int, ...]:
 def cold_start(
     recipe: Recipe, space: Space, rng: np.random.Generator, y: np.ndarray, days: int, chains: int, lanes: int,
     daily: bool = False, done: Callable[[int], Any] = int,
-) -> tuple[Ensemble, np.ndarray]:  # fmt: skip
-    """Chains on one padded series, warmed up from scattered starts, and their last unconstrained draws."""
+) -> tuple[Ensemble, Trace]:  # fmt: skip
+    """Chains on one padded series, warmed up from scattered starts, and their last draws."""
     centre, spread = space.first_guess(float(np.log(np.nanmean(np.square(y, dtype=float)))))
     u = centre + 0.5 * spread * rng.uniform(-1, 1, (chains, len(centre)))
     data = np.tile(y, (chains, 1)), np.full(chains, days)
-    ensemble = Ensemble(recipe, space, rng, *data, u, np.diag((spread / 3) ** 2), lanes, daily)
+    spread = np.where(np.array(space.free) == "mu", spread, spread / 3)
+    ensemble = Ensemble(recipe, space, rng, *data, space.constrain(u)[0], np.diag(spread**2), lanes, daily)
     return ensemble, ensemble.warm_up(warm_up_stages(recipe), pooled=True, done=done)
 
 
 def sample(
     recipe: Recipe, space: Space, y: np.ndarray, rng: np.random.Generator, chains: int, draws: int, progress: bool
 ) -> Chains:
-    padded, chunks, warm_up = runner.pad_days(y), -(-draws // CHUNK), sum(warm_up_stages(recipe))
+    data, chunks, warm_up = padded(y), -(-draws // CHUNK), sum(warm_up_stages(recipe))
     traces, daily = [], {}  # type: ignore[var-annotated]
     with runner.progress_bar(progress, chains * CHUNK * (warm_up + chunks), "sampling", "sweeps") as bar:
-        lanes = lanes_for(chains, len(padded))
-        ensemble, _ = cold_start(recipe, space, rng, padded, len(y), chains, lanes, daily=True, done=bar.update)
+        lanes = lanes_for(chains, len(data))
+        ensemble, _ = cold_start(recipe, space, rng, data, len(y), chains, lanes, daily=True, done=bar.update)
         for _ in range(chunks):
             trace, means = ensemble.advance()
             traces.append(trace)
@@ -48,19 +49,13 @@ def sample(
     trace, moved = join(traces), daily.pop("moved")
     info = {
         "engine": "gibbs",
-        "states": recipe.states,
-        "parameters": recipe.parameters,
-        "exact": recipe.exact,
+        **recipe.info,
         "warm_up": CHUNK * warm_up,
         "state_acceptance": float(moved.mean()),
         "acceptance": float(trace.acceptance.mean()),
         "divergences": int(trace.divergent.sum()),
     }
-    doubts = []
-    if not recipe.exact:
-        doubts.append(
-            f'states="{recipe.states}" gives an approximate posterior. Use states="mixture" for the exact one.'
-        )
+    doubts = recipe.doubts
     if stuck := int(np.sum(moved.min(axis=0) < _STUCK)):
         doubts.append(
             f"The states of {stuck} days hardly moved in some chain. Look for a wrong entry, try t errors or another "
