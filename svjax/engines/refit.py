@@ -25,6 +25,7 @@ from svjax.models.sv import SV
 
 _GROUP = 320  # windows that share a pilot, at most
 _MOST_DIVERGENT = 0.02
+_MOST_SWEEPS = 30  # for each effective draw asked for; ten times that under the slower kernels
 
 
 @runner.compiled("model")
@@ -75,7 +76,7 @@ class Refits:
         density, divergent, ess = np.zeros(returns.shape), np.zeros(count), np.zeros(count)
         draws: list[list[np.ndarray]] = [[] for _ in windows]  # the parameters, then the next day's variance
         watched = [*(names.index(name) for name in self.space.free), -1]
-        due, most = np.full(count, 1.2 * target), target * (30 if self.recipe.brisk else 300)
+        due, most = np.full(count, 1.2 * target), _MOST_SWEEPS * target * (1 if self.recipe.brisk else 10)
         running, sweeps = np.arange(count), 0
         while len(running):
             trace, sweeps = ensemble.advance(running)[0], sweeps + CHUNK

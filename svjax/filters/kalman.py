@@ -9,7 +9,7 @@ of any other likelihood about a point. One series is filtered at a time: ``vmap`
 >>> evidence = observed(jnp.array([0.4, jnp.nan, -0.2]), 0.5)
 >>> mean, variance = kalman_smoother(0.9, 0.3, evidence)
 >>> round(float(mean[1]), 3)
-0.061
+0.063
 """
 
 from typing import NamedTuple

@@ -32,6 +32,7 @@ def draw_mixing(key: Array, state: SVState, y: Array, model: SV) -> dict[str, Ar
     """A draw of ``"u"`` and ``"w"`` given the states, for those the law has. A missing day draws from the prior."""
     z, nu, skew = _standardised(state, y, model)
     key_gamma, key_tail = jax.random.split(key)
+    skew = None if skew is None else jnp.where(jnp.isnan(y), 0, skew)
     if nu is None:
         return {} if skew is None else {"w": (skew * z + variates.above(key_tail, -skew * z)) / jnp.hypot(1, skew)}
     df, spread = nu + ~jnp.isnan(y), nu + z * z
