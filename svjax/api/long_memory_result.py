@@ -1,0 +1,156 @@
+"""A fitted long-memory model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from svjax.analysis.convergence import convergence_doubts
+from svjax.analysis.long_memory import criteria
+from svjax.analysis.risk import GridPredictive, SampledPredictive, risk_columns
+from svjax.api import validation as check
+from svjax.api.appending import append_returns
+from svjax.api.dates import future_index
+from svjax.api.result import Fit
+from svjax.engines.importance import POOR, unreliable
+from svjax.engines.long_memory import predictive, sampling
+from svjax.engines.long_memory.forecasting import Origin
+from svjax.engines.long_memory.likelihood import Filters
+from svjax.engines.long_memory.posterior import LongMemoryPosterior
+from svjax.engines.quadrature import Draws, take
+from svjax.exceptions import InputError
+from svjax.models.long_memory import LongMemorySV
+from svjax.models.prior_sets import PriorChoice, PriorSet
+from svjax.models.space import Space
+
+# Parameter draws mixed over, and draws of the states for each.
+_FILTERED_DRAWS = 256
+_SMOOTHED_DRAWS, _PATHS = 1024, 4
+_FORECAST_DRAWS, _ORIGINS = predictive.POINTS, 16
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LongMemoryFit(Fit):
+    """A `Fit` whose states come from the long-memory filters. Its methods give the same tables."""
+
+    model: LongMemorySV  # type: ignore[assignment]
+
+    @classmethod
+    def sampled(
+        cls, y: pd.Series, model: LongMemorySV, priors: PriorSet, shape: tuple[int, ...], rng: np.random.Generator,
+        progress: bool,
+    ) -> "LongMemoryFit":  # fmt: skip
+        """Draws of this ``shape``, (chains, draws), with a warning for whatever is doubtful about them."""
+        posterior = LongMemoryPosterior(Filters(model, y.to_numpy()), Space.of(priors))
+        result = cls(y, model, priors, sampling.sample(posterior, rng, shape[0], shape[1], progress))
+        check.warn(result.chains.doubts + convergence_doubts(result._summary.loc[list(posterior.space.free)]))
+        return result
+
+    @property
+    def _quadrature(self) -> NoReturn:  # type: ignore[override]
+        raise InputError(f"This needs the grid filter, which cannot hold the {self.model.name} model's states.")
+
+    @cached_property
+    def _filters(self) -> Filters:
+        return Filters(self.model, self.y.to_numpy(), self.info["particles"])
+
+    def _spaced(self, count: int) -> Draws:
+        rows = np.linspace(0, self.draws["mu"].size - 1, count).round().astype(int)
+        return {name: values.ravel()[rows] for name, values in self.draws.items()}
+
+    @cached_property
+    def _origin(self) -> Origin:
+        draws = self._spaced(_FORECAST_DRAWS)
+        return Origin(self.model, draws, self._filters.latent(check.generator(0), draws, _ORIGINS, paths=False).states)
+
+    def volatility(self, kind: str = "smoothed", *, prob: float = 0.95) -> pd.DataFrame:
+        """As `Fit.volatility`. Smoothing draws 4,096 paths; filtering uses the assumed-density filter."""
+        check.check_choice("kind", kind, ("smoothed", "filtered"))
+        tails = 0.5 + check.check_probability("prob", prob) * np.array([-0.5, 0.5])
+        if kind == "smoothed":
+            h = self._filters.latent(check.generator(0), self._spaced(_SMOOTHED_DRAWS), _PATHS, paths=True).paths
+            blocks = np.array_split(h.reshape(len(h), -1), -(-len(h) // 1024))
+            mean = np.concatenate([np.exp(block / 2).mean(axis=1, dtype=float) for block in blocks])
+            bounds = np.hstack([np.quantile(block, tails, axis=1) for block in blocks])
+        else:
+            draws = self._spaced(_FILTERED_DRAWS)
+            days = self._filters.assumed(draws)
+            centre, variance = draws["mu"] + days.filtered_mean, days.filtered_variance.astype(float)
+            skewness = np.asarray(days.filtered_skewness)
+            mean = np.exp(centre / 2 + variance / 8).mean(axis=1)
+            bounds = np.array([predictive.quantile(centre, np.sqrt(variance), skewness, p) for p in tails])
+        low, high = np.exp(bounds.astype(float) / 2)
+        return pd.DataFrame({"mean": mean, "low": low, "high": high}, index=self.y.index)
+
+    def paths(self, draws: int = 100, *, seed: int = 0) -> pd.DataFrame:
+        rng, size = check.generator(seed), self.draws["mu"].size
+        chosen = take(self._spaced(size), np.resize(rng.permutation(size), check.check_count("draws", draws)))
+        h = self._filters.latent(rng, chosen, _PATHS, paths=True).paths
+        # One of each draw's paths, at random: they are in the order of their ancestors.
+        return pd.DataFrame(h[:, rng.integers(_PATHS, size=draws), np.arange(draws)].astype(float), index=self.y.index)
+
+    def forecast(
+        self,
+        horizon: int = 1,
+        levels: float | Sequence[float] = (0.01, 0.05),
+        *,
+        cumulative: bool = False,
+        dates: Any = None,
+        draws: int = 200_000,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        index = future_index(self.y.index, check.check_count("horizon", horizon), dates)
+        levels, draws, rng = check.check_levels(levels), check.check_count("draws", draws), check.generator(seed)
+        grid, density, variance = self._origin.laws(horizon)
+        daily = GridPredictive(grid, density)
+        if not np.allclose(daily.total, 1, atol=0.01):
+            check.warn(["The forecast is too wide for its grid, so its tails are inexact. Shorten the horizon."])
+        table = pd.DataFrame({"vol": np.sqrt(variance), **risk_columns(daily, levels)}, index=index)
+        if cumulative and horizon > 1:
+            sums = self._origin.simulate(rng, horizon, draws).cumsum(axis=1)[:, 1:]
+            table.iloc[1:, 1:] = np.column_stack(list(risk_columns(SampledPredictive(sums), levels).values()))
+            table["vol"] = np.sqrt(variance.cumsum())
+        return table
+
+    def predict(self, horizon: int = 1, draws: int = 4000, *, dates: Any = None, seed: int = 0) -> pd.DataFrame:
+        index = future_index(self.y.index, check.check_count("horizon", horizon), dates)
+        returns = self._origin.simulate(check.generator(seed), horizon, check.check_count("draws", draws))
+        return pd.DataFrame(returns.T.astype(float), index=index)
+
+    def outliers(self) -> pd.Series:
+        raise InputError("A long-memory fit integrates the mixing variables out. See residuals() for outliers.")
+
+    def residuals(self) -> pd.Series:
+        means = {name: float(values.mean()) for name, values in self.draws.items()}
+        days = take(self._filters.assumed({name: np.array([value]) for name, value in means.items()}), (..., 0))
+        scores = predictive.normal_scores(self.model.base, means, days, self.y.to_numpy())
+        return pd.Series(scores, index=self.y.index, name="residual")
+
+    def criteria(self, *, evidence: str = "importance", seed: int = 0) -> pd.Series:
+        """As `Fit.criteria`. The evidence is by importance sampling only, and ``seed`` seeds the particle filter."""
+        if evidence != "importance":
+            raise InputError(f'The {self.model.name} model\'s evidence must be "importance"; got {evidence!r}.')
+        posterior = LongMemoryPosterior(self._filters, Space.of(self.priors))
+        result, pool = criteria(posterior, check.generator(seed), self.chains), self.chains.pool
+        if pool and unreliable(pool.log_weights, POOR):
+            check.warn(["These criteria rest on few draws, and may be further off than their standard errors say."])
+        if np.isnan(result["bpic"]):
+            check.warn(["BPIC is missing, because the posterior has no clear mode. Use DIC or the evidence."])
+        return result
+
+    def sensitivity(
+        self, priors: Sequence[PriorChoice] | Mapping[Any, PriorChoice], *, seed: int = 0, progress: bool = True
+    ) -> pd.DataFrame:
+        raise InputError("A long-memory fit cannot be reweighted to other priors. Fit again, and use sv.compare.")
+
+    def update(self, new_returns: Any, *, zeros: str = "keep", seed: int = 0, progress: bool = True) -> Fit:
+        """A new fit of these returns followed by the new ones, under the same priors. It is always ``refitted``."""
+        y, rng = append_returns(self.y, new_returns, zeros), check.generator(seed)
+        if len(y) == len(self.y):
+            return self
+        result = self.sampled(y, self.model, self.priors, self.draws["mu"].shape, rng, progress)
+        result.info["update"] = "refitted"
+        return result

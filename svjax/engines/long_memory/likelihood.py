@@ -1,0 +1,142 @@
+"""The long-memory filters on one series, for any number of parameter draws."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from svjax.engines import runner
+from svjax.engines.importance import Estimate, log_evidence
+from svjax.engines.quadrature import Draws, take
+from svjax.filters.long_memory_gaussian import Assumed, assumed_density, smoothed
+from svjax.filters.long_memory_particle import BLOCK, Guide, Particles, guide, guided_filter
+from svjax.models.laws import Params
+from svjax.models.long_memory import LongMemorySV
+from svjax.models.long_memory_system import System, system_of
+from svjax.models.sv import SV
+
+PARTICLES = (4, 16, 64, 256)  # each count is compiled separately
+_LANES = 32
+_EFFORTS = (16, 64), (16, 512), (256, 128)  # particles and runs, until a single likelihood is precise
+_PRECISE = 0.01
+_QUIET = 0.5  # an sd of the log-likelihood that costs a sampler little
+
+_assume = runner.compiled("base")(assumed_density)
+_filter = runner.compiled("base", "particles", "kept")(guided_filter)
+
+
+@runner.compiled("base")
+def _guide(base: SV, params: Params, system: System, y: Array, blocks: Array, assumed: Assumed, links: Array) -> Guide:
+    return guide(base, params, system, y, blocks, *smoothed(system, assumed, links, blocks * BLOCK))
+
+
+class Latent(NamedTuple):
+    """Draws of the states given all the days. The last axis is of parameter draws."""
+
+    states: np.ndarray  # (states, kept, draws), after the last day
+    paths: np.ndarray  # (days, kept, draws), of h
+
+
+@dataclass(frozen=True)
+class Filters:
+    """Missing days are put before y until it fills whole blocks. They change nothing, since h is stationary."""
+
+    model: LongMemorySV
+    y: np.ndarray
+    particles: int = PARTICLES[0]
+
+    @property
+    def _lead(self) -> int:
+        return -len(self.y) % BLOCK
+
+    def _map(self, work: Callable, draws: Draws, rng: np.random.Generator | None = None) -> Iterator[tuple[Any, int]]:
+        """``work(seed, arguments, blocks)`` for each batch of draws, with the batch's true length."""
+        y = runner.pad_days(np.concatenate([np.full(self._lead, np.nan), self.y]))
+        pieces = list(runner.batches(np.arange(len(draws["mu"])), runner.lanes(_LANES)))
+        seeds = rng.integers(2**31, size=len(pieces)) if rng else np.zeros(len(pieces), int)
+        with np.errstate(all="ignore"):
+            system = jax.tree.map(runner.as_real, system_of(self.model, draws))
+        params = {name: runner.as_real(draws[name]) for name in self.model.parameters}
+
+        def job(i: int) -> Any:
+            lanes = take((params, system), (..., pieces[i][0]))
+            return work(seeds[i], (self.model.base, *lanes, y), (len(self.y) + self._lead) // BLOCK)
+
+        return zip(runner.run_all(job, range(len(pieces))), (length for _, length in pieces), strict=True)
+
+    def _particles(self, seed: int, arguments: tuple, blocks: int, kept: int = 0) -> Particles:
+        guided = _guide(*arguments, blocks, *_assume(*arguments, blocks * BLOCK))
+        return _filter(jax.random.key(seed), *arguments, blocks, guided, self.particles, kept)
+
+    def assumed(self, draws: Draws, days: slice = slice(None)) -> Assumed:
+        """The assumed-density filter's account of these days."""
+        rows = self._lead + np.arange(len(self.y))[days]
+        parts = self._map(lambda _, arguments, blocks: _assume(*arguments, blocks * BLOCK)[0], draws)
+        return _joined([take(part, (rows, slice(length))) for part, length in parts])
+
+    def rough_log_likelihood(self, draws: Draws) -> np.ndarray:
+        """By the assumed-density filter."""
+        parts = self._map(lambda _, arguments, blocks: _assume(*arguments, blocks * BLOCK)[0].log_density, draws)
+        return _totals(parts, int)
+
+    def estimate(self, rng: np.random.Generator, draws: Draws, advance: Callable[[int], Any] = int) -> np.ndarray:
+        """The log of an unbiased estimate of each draw's likelihood."""
+        return _totals(self._map(lambda *job: self._particles(*job).log_densities, draws, rng), advance)
+
+    def tuned(self, rng: np.random.Generator, draws: Draws) -> tuple["Filters", float]:
+        """With enough particles for these draws, if there can be; and the sd of a log-likelihood then."""
+        for particles in PARTICLES[PARTICLES.index(self.particles) :]:
+            filters = replace(self, particles=particles)
+            with np.errstate(invalid="ignore"):
+                gaps = filters.estimate(rng, draws) - filters.estimate(rng, draws)
+            noise = float(np.sqrt(np.mean(np.nan_to_num(gaps, nan=0, posinf=0, neginf=0) ** 2) / 2))
+            if noise <= _QUIET:
+                break
+        return filters, noise
+
+    def precise(self, rng: np.random.Generator, params: dict[str, float]) -> Estimate:
+        """One log-likelihood, from as many runs and particles as it takes."""
+        for particles, count in _EFFORTS:
+            copies = {name: np.full(count, value) for name, value in params.items()}
+            runs = replace(self, particles=particles).estimate(rng, copies)
+            if not np.isfinite(runs).any():
+                return Estimate(-np.inf, np.inf)
+            if (result := log_evidence(runs)).se <= _PRECISE:
+                break
+        return result
+
+    def log_likelihood(self, draws: Draws) -> np.ndarray:
+        """`precise`, for each of a few draws."""
+        rng = np.random.default_rng(0)
+        return np.array([self.precise(rng, take(draws, i)).value for i in range(len(draws["mu"]))])
+
+    def latent(self, rng: np.random.Generator, draws: Draws, kept: int, paths: bool) -> Latent:
+        """``kept`` draws of the states for each parameter draw, with their whole ``paths`` if wanted."""
+        filters = replace(self, particles=max(self.particles, PARTICLES[1]))
+
+        def work(seed: int, arguments: tuple, blocks: int) -> tuple[Array, Array]:
+            return filters._particles(seed, arguments, blocks, kept if paths else 0)[1:]
+
+        days, parts = slice(self._lead, self._lead + len(self.y)), []
+        for (states, x), length in self._map(work, draws, rng):
+            chosen = rng.permutation(filters.particles)[:kept]
+            parts.append(Latent(states[:, chosen, :length], x[days, :, :length].copy()))
+        states, x = _joined(parts)
+        x += draws["mu"].astype(x.dtype)
+        return Latent(states, x)
+
+
+def _joined(parts: list) -> Any:
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis=-1), *parts)
+
+
+def _totals(parts: Iterator[tuple[np.ndarray, int]], advance: Callable[[int], Any]) -> np.ndarray:
+    """Each lane's sum, in float64. A lane that has overflowed is impossible."""
+    sums = []
+    for terms, length in parts:
+        sums.append(np.where(np.isfinite(terms), terms, -np.inf)[:, :length].sum(axis=0, dtype=float))
+        advance(length)
+    return np.concatenate(sums)

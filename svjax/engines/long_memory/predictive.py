@@ -1,0 +1,97 @@
+"""The law of a return whose log variance is a mixture of slightly skewed normals, each with its own parameter draw."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.special import ndtr, ndtri, ndtri_exp
+
+from svjax.engines import runner
+from svjax.engines.mixing import ReturnGrid
+from svjax.engines.quadrature import Draws, take
+from svjax.filters.long_memory_gaussian import Assumed, tilt
+from svjax.filters.predictive import log_tail
+from svjax.models.laws import Params
+from svjax.models.sv import SV
+
+POINTS = 1024  # normals in one compiled mixture
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
+_WEIGHTS /= _WEIGHTS.sum()
+_FAR = np.linspace(-10, 10, 81)[:, None]  # sds, as far out as a crash can reach
+_DAYS = 256
+
+
+class Normals(NamedTuple):
+    """Equally weighted laws of ``x = h - mu``."""
+
+    draws: Draws
+    mean: np.ndarray
+    sd: np.ndarray
+    skewness: np.ndarray
+
+    def grid(self) -> ReturnGrid:
+        centre = self.draws["mu"] + self.mean
+        scale = 0.4 * np.exp(np.quantile(centre - 3 * self.sd, 0.05) / 2)
+        end = np.arcsinh(300 * np.exp(np.quantile(centre + 4 * self.sd, 0.95) / 2) / scale)
+        return ReturnGrid(float(scale), np.linspace(-end, end, 192))
+
+
+@runner.compiled("base")
+def _mix(base: SV, params: Params, mean: Array, sd: Array, skewness: Array, returns: Array) -> tuple[Array, Array]:
+    observation = base.observation(params)
+
+    def add(totals: tuple, node: tuple) -> tuple:
+        x, weight = mean + sd * node[0], node[1] * tilt(node[0], skewness)
+        terms = jnp.exp(observation(x)(returns[:, None])), base.observation_variance(params, x)
+        return tuple(total + weight * term for total, term in zip(totals, terms, strict=True)), None
+
+    start = jnp.zeros((len(returns), len(mean))), jnp.zeros_like(mean)
+    density, variance = jax.lax.scan(add, start, (jnp.asarray(_NODES), jnp.asarray(_WEIGHTS)))[0]
+    return density.mean(axis=1), variance.mean()
+
+
+def mix(base: SV, normals: Normals, grid: ReturnGrid) -> tuple[np.ndarray, np.ndarray]:
+    """The return's density on the grid, and its variance. The normals number a multiple of `POINTS`."""
+    normals, returns = jax.tree.map(runner.as_real, (normals, grid.returns))
+    parts = [_mix(base, *take(normals, np.s_[i : i + POINTS]), returns) for i in range(0, len(normals.sd), POINTS)]
+    density, variance = (np.mean(values, axis=0, dtype=float) for values in zip(*parts, strict=True))
+    return density, variance
+
+
+def quantile(mean: np.ndarray, sd: np.ndarray, skewness: np.ndarray, p: float) -> np.ndarray:
+    """Of each row's equal mixture, by bisection. Cornish and Fisher's shift stands for each component's skewness."""
+    z = ndtri(p)
+    mean = mean + sd * skewness * (z * z - 1) / 6
+    own = mean + sd * z
+    low, high = own.min(axis=1), own.max(axis=1)
+    for _ in range(14):
+        middle = (low + high) / 2
+        below = ndtr((middle[:, None] - mean) / sd).mean(axis=1) < p
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return (low + high) / 2
+
+
+class _Nodes(NamedTuple):
+    """As much of a grid filter's chain as `log_tail` asks for."""
+
+    log_observation: Any
+
+
+@runner.compiled("base")
+def _log_tails(base: SV, params: Params, mean: Array, sd: Array, skewness: Array, y: Array) -> Array:
+    nodes: Any = _Nodes(base.observation(params)(mean + sd * _FAR))
+    masses = jax.nn.softmax(jnp.asarray(-(_FAR**2) / 2), axis=0) * tilt(jnp.asarray(_FAR), skewness)
+    return log_tail(nodes, masses, y, jnp.exp((params["mu"] + mean) / 2))
+
+
+def normal_scores(base: SV, params: dict[str, float], days: Assumed, y: np.ndarray) -> np.ndarray:
+    """``Phi^-1(P(Y[t] <= y[t]))`` under the assumed-density filter's predictions, and NaN on a missing day."""
+    point, daily = jax.tree.map(
+        runner.as_real, (params, (days.mean, np.sqrt(days.variance), days.skewness, np.nan_to_num(y)))
+    )
+    pieces = (index for index, _ in runner.batches(np.arange(len(y)), _DAYS))
+    logs = np.concatenate(list(runner.run_all(lambda index: _log_tails(base, point, *take(daily, index)), pieces)))
+    scores = ndtri_exp(np.minimum(logs[: len(y)].astype(float), -1e-7))
+    return np.where(np.isnan(y), np.nan, np.where(y > 0, -scores, scores))

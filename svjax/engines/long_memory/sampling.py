@@ -1,0 +1,64 @@
+"""Pseudo-marginal independence Metropolis (Andrieu and Roberts, 2009) on a long-memory model's parameters."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from svjax.engines import runner
+from svjax.engines.chains import Chains
+from svjax.engines.importance import DEGRADED, POOR, unreliable
+from svjax.engines.long_memory.posterior import LongMemoryPosterior
+from svjax.engines.marginal import metropolis
+from svjax.engines.posterior import Weighted
+from svjax.engines.quadrature import take
+from svjax.engines.weights import normalise, pareto_k, resample
+
+_BURN_IN = 24
+_NOISY = 1.0  # the sd of a log-likelihood
+
+
+def tuned(
+    posterior: LongMemoryPosterior, rng: np.random.Generator, sample: Weighted
+) -> tuple[LongMemoryPosterior, float]:
+    """With enough particles for draws like these, and the sd of a log-likelihood then."""
+    filters, noise = posterior.filters.tuned(rng, take(sample.draws, resample(rng, normalise(sample.log_weights), 64)))
+    return replace(posterior, filters=filters), noise
+
+
+def sample(posterior: LongMemoryPosterior, rng: np.random.Generator, chains: int, draws: int, progress: bool) -> Chains:
+    info = {"engine": "long-memory", "sampler": "none", "particles": posterior.filters.particles}
+    if not posterior.space.free:
+        params = posterior.space.constrain(np.zeros((chains, draws, 0)))[0]
+        return Chains({name: params[name] for name in posterior.filters.model.parameters}, info)
+    steps = chains * (draws + _BURN_IN)
+    with runner.progress_bar(progress, max(1024, steps), "sampling", "draws") as bar:
+        pool = posterior.adapt(rng)
+        for _ in range(3):
+            posterior, noise = tuned(posterior, rng, pool)
+            bar.reset()
+            pool = posterior.weigh(rng, posterior.refit(rng, pool).widened(1.05), max(1024, steps), True, bar.update)
+            if not unreliable(pool.log_weights, DEGRADED):
+                break
+    index = metropolis(rng, pool.log_weights[:steps].reshape(chains, -1))[:, _BURN_IN:]
+    info |= {
+        "sampler": "pseudo-marginal",
+        "acceptance": float(np.mean(np.diff(index) != 0)),
+        "efficiency": pool.efficiency,
+        "pareto_k": pareto_k(normalise(pool.log_weights)),
+        "particles": posterior.filters.particles,
+        "likelihood_sd": noise,
+    }
+    doubts = []
+    if noise > _NOISY:
+        doubts.append(
+            f"The particle filter's log-likelihood has an sd of {noise:.1f}, so the chains may stick. "
+            "Look for runs of zeros or a wrong entry, or try t errors."
+        )
+    if unreliable(pool.log_weights, POOR):
+        doubts.append(
+            f"The proposal fits the posterior poorly (efficiency {pool.efficiency:.2f}, Pareto k "
+            f"{info['pareto_k']:.2f}). The data may not tell d from the AR and MA terms, which can mimic it and "
+            "cancel one another. Lower p or q, fix one of them, or tighten their priors."
+        )
+    kept = {name: pool.draws[name][index] for name in posterior.filters.model.parameters}
+    return Chains(kept, info, doubts, pool=pool)

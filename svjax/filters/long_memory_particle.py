@@ -1,0 +1,167 @@
+"""A guided particle filter for long-memory volatility, whose likelihood is unbiased and needs few particles.
+
+Around each day's smoothed state, the log density of the return is nearly a parabola. Those parabolas make a linear
+Gaussian model, and a backward information filter gives each shock's law under it, given the state and all the
+days to come. Particles draw their shocks from those laws, in antithetic pairs, and are weighed by the exact
+densities. A poor guide therefore adds noise but no bias. Weights vary so little that resampling every `BLOCK`
+days is enough.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from svjax.filters import noise
+from svjax.filters.cloud import systematic
+from svjax.filters.long_memory_gaussian import stored
+from svjax.models.laws import Params
+from svjax.models.long_memory_system import System, dot, once
+from svjax.models.sv import SV
+
+BLOCK = 64
+
+
+class Outlook(NamedTuple):
+    """The days to come have a density of about ``exp(slope . s - s' curvature s / 2)`` given the state s."""
+
+    curvature: Array  # (states, states, lanes)
+    slope: Array  # (states, lanes)
+
+    def log_density(self, s: Array) -> Array:
+        return dot(s, self.slope[:, None] - dot(self.curvature[:, :, None], s) / 2)
+
+
+class Lean(NamedTuple):
+    """A shock that is added to the state s is drawn from ``N(mean - pull . s, sd)``."""
+
+    mean: Array
+    pull: Array
+    sd: Array
+
+    def draw(self, s: Array, normal: Array) -> Array:
+        return once(self.mean - dot(self.pull, s) + self.sd * normal)
+
+
+class Guide(NamedTuple):
+    start: Lean  # for each column of the stationary covariance's root
+    daily: Lean
+    outlooks: Outlook  # before each block of days
+
+
+class Particles(NamedTuple):
+    """The output of `guided_filter`. A block's particles descend from its ``ancestors`` in the block before."""
+
+    log_densities: Array  # (blocks, lanes), which sum to the log of an unbiased estimate of the likelihood
+    states: Array  # (states, particles, lanes), equally weighted, after the last day
+    paths: Array  # (days, kept, lanes), of x
+
+
+def _absorb(outlook: Outlook, shock: Array) -> tuple[Outlook, Lean]:
+    """The outlook before this vector times a standard normal is added to the state, and that normal's law."""
+    product = dot(shock, outlook.curvature)
+    variance = 1 / (1 + dot(shock, product))
+    mean, pull = variance * dot(shock, outlook.slope), variance * product
+    before = Outlook(outlook.curvature - product[:, None] * product * variance, outlook.slope - product * mean)
+    return before, Lean(mean, pull, jnp.sqrt(variance))
+
+
+def guide(base: SV, params: Params, system: System, y: Array, blocks: Array, mean: Array, variance: Array) -> Guide:
+    """From parabolas fitted where x has this ``mean`` and ``variance``, each (days, lanes)."""
+    observation, reach = base.observation(params), jnp.sqrt(3 * jnp.clip(jnp.nan_to_num(variance), 0.003, 1.5))
+    below, middle, above = (observation(mean + side * reach)(y[:, None]) for side in (-1, 0, 1))
+    curvatures = jnp.maximum(2 * middle - below - above, 0) / reach**2
+    slopes = (above - below) / (2 * reach) + curvatures * mean
+    states, lanes = system.shock.shape
+    first, decay = jnp.arange(states)[:, None] == 0, system.decay[:, None] * system.decay
+
+    def day(later: Outlook, parabola: tuple[Array, Array]) -> tuple[Outlook, Lean]:
+        curvature = later.curvature + jnp.where(first[:, None] & first, parabola[0], 0)
+        (curvature, slope), lean = _absorb(Outlook(curvature, later.slope + first * parabola[1]), system.shock)
+        moved = decay * curvature
+        for i, row in enumerate(system.rows):
+            half = once((system.retreat(curvature[i]) + system.decay * curvature[i]) / 2)
+            moved += row[:, None] * half + half[:, None] * row
+        return Outlook(moved, system.retreat(slope)), lean
+
+    def block(i: Array, carry: tuple) -> tuple:
+        k, (later, tables) = blocks - 1 - i, carry
+        parabolas = curvatures.reshape(-1, BLOCK, lanes)[k], slopes.reshape(-1, BLOCK, lanes)[k]
+        outlook, leans = jax.lax.scan(day, later, parabolas, reverse=True)
+        return outlook, stored(tables, k, (leans, outlook))
+
+    flat, count = Outlook(jnp.zeros((states, states, lanes)), jnp.zeros((states, lanes))), len(y) // BLOCK
+    daily = jnp.zeros((count, BLOCK, lanes))
+    tables = (
+        Lean(daily, jnp.zeros((count, BLOCK, states, lanes)), daily),
+        Outlook(*(jnp.zeros((count + 1, *part.shape)) for part in flat)),
+    )
+    outlook, tables = jax.lax.fori_loop(0, blocks, block, (flat, tables))
+    return Guide(jax.lax.scan(_absorb, outlook, system.root.swapaxes(0, 1), reverse=True)[1], *tables)
+
+
+def _antithetic(key: Array, rows: int, particles: int, lanes: int) -> Array:
+    half = noise.normal(key, rows * particles // 2 * lanes).reshape(rows, -1, lanes)
+    return jnp.concatenate([half, -half], axis=1)
+
+
+def _log_ratio(lean: Lean, normals: Array, shocks: Array) -> Array:
+    """Of the shocks' density under the model to that under the guide, summed over the first axis."""
+    return jnp.sum((normals - shocks) * (normals + shocks) / 2 + jnp.log(lean.sd)[:, None], axis=0)
+
+
+def guided_filter(
+    key: Array, base: SV, params: Params, system: System, y: Array, blocks: Array, guided: Guide,
+    particles: int, kept: int = 0,
+) -> Particles:  # fmt: skip
+    """Filter the first ``blocks * BLOCK`` days with an even number of particles, and trace ``kept`` of their paths."""
+    observation, (states, lanes), count = base.observation(params), system.shock.shape, len(y) // BLOCK
+
+    def add(s: Array, column: tuple) -> tuple[Array, Array]:
+        vector, lean, normal = column
+        shock = lean.draw(s, normal)
+        return s + vector[:, None] * shock, shock
+
+    def day(s: Array, today: tuple) -> tuple[Array, tuple]:
+        s, shock = add(system.advance(s), (system.shock, *today))
+        return s, (s[0], shock)
+
+    def block(k: Array, carry: tuple) -> tuple:
+        s, log_weights, log_densities, history = carry
+        own = jax.random.fold_in(key, k + 1)
+        leans, normals = jax.tree.map(lambda rows: rows[k], guided.daily), _antithetic(own, BLOCK, particles, lanes)
+        s, (x, shocks) = jax.lax.scan(day, s, (leans, normals))
+        ahead = Outlook(*(rows[k + 1] for rows in guided.outlooks)).log_density(s)
+        ahead -= jnp.mean(ahead, axis=0)
+        log_weights += jnp.sum(observation(x)(y.reshape(-1, BLOCK, 1, 1)[k]), axis=0)
+        log_weights += _log_ratio(leans, normals, shocks) + ahead
+        log_total = jax.nn.logsumexp(log_weights, axis=0)
+        parents = jax.vmap(systematic, (0, 1), 1)(noise.uniform(own, lanes, 1), jnp.exp(log_weights - log_total))
+        if kept:
+            history = stored(history, k, (x, parents))
+        return (
+            jnp.take_along_axis(s, parents[None], axis=1),
+            -jnp.take_along_axis(ahead, parents, axis=0),
+            log_densities.at[k].set(log_total - jnp.log(particles)),
+            history,
+        )
+
+    normals = _antithetic(jax.random.fold_in(key, 0), states, particles, lanes)
+    columns = system.root.swapaxes(0, 1), guided.start, normals
+    s, shocks = jax.lax.scan(add, jnp.zeros((states, particles, lanes)), columns)
+    length = count if kept else 0
+    history = jnp.zeros((length, BLOCK, particles, lanes)), jnp.zeros((length, particles, lanes), jnp.int32)
+    start = s, _log_ratio(guided.start, normals, shocks), jnp.zeros((count, lanes)), history
+    s, _, log_densities, (x, parents) = jax.lax.fori_loop(0, blocks, block, start)
+    if not kept:
+        return Particles(log_densities, s, jnp.zeros((len(y), 0, lanes)))
+
+    def trace(line: Array, k: Array) -> tuple[Array, Array]:
+        line = jnp.where(k < blocks, jnp.take_along_axis(parents[k], line, axis=0), line)
+        return line, jnp.take_along_axis(x[k], line[None], axis=1)
+
+    offset = noise.uniform(jax.random.fold_in(key, 0), lanes, 1) + jnp.arange(kept)[:, None]
+    last = jnp.minimum(offset * (particles / kept), particles - 1).astype(jnp.int32)
+    paths = jax.lax.scan(trace, last, jnp.arange(count), reverse=True)[1]
+    return Particles(log_densities, s, paths.reshape(len(y), kept, lanes))
