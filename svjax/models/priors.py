@@ -47,7 +47,7 @@ class Prior(ABC):
             value = getattr(self, field.name)
             self._require(isinstance(value, Real), f"{field.name} must be a number")
             self._require(field.name in ("low", "high") or math.isfinite(value), f"{field.name} must be finite")
-            if field.name in ("sd", "scale", "rate", "shape", "df", "a", "b"):
+            if field.name in ("sd", "median", "scale", "rate", "shape", "df", "a", "b"):
                 self._require(value > 0, f"{field.name} must be positive")
         self._require(self.low < self.high, "low must be below high")
         constant = float(self._log_constant())
@@ -130,6 +130,24 @@ class HalfNormal(Prior):
 
     def quantile(self, p: Values) -> Values:
         return self.sd * math.sqrt(2) * special.erfinv(p)
+
+
+@dataclass(frozen=True)
+class LogNormal(Prior):
+    """``log x ~ N(log median, sd)``."""
+
+    median: float
+    sd: float
+    low = 0.0
+
+    def _log_constant(self) -> float:
+        return -math.log(self.sd) - LOG_ROOT_2PI
+
+    def _log_kernel(self, x: Values, xp: Any) -> Values:
+        return -0.5 * (xp.log(x / self.median) / self.sd) ** 2 - xp.log(x)
+
+    def quantile(self, p: Values) -> Values:
+        return self.median * np.exp(self.sd * special.ndtri(p))
 
 
 @dataclass(frozen=True)

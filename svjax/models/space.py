@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from svjax.models.parameters import PARAMETERS
+from svjax.models.parameters import describe
 from svjax.models.prior_sets import PriorSet
 from svjax.models.priors import Prior, Values
 
@@ -56,7 +56,7 @@ class Space:
     def of(cls, chosen: PriorSet) -> "Space":
         priors = {name: prior for name, prior in chosen.items() if isinstance(prior, Prior)}
         fixed = {name: value for name, value in chosen.items() if not isinstance(value, Prior)}
-        transforms = tuple(Transform(p.low, p.high, PARAMETERS[name].compress) for name, p in priors.items())
+        transforms = tuple(Transform(p.low, p.high, describe(name).compress) for name, p in priors.items())
         return cls(priors, fixed, tuple(priors), transforms)
 
     def constrain(self, u: Values) -> tuple[dict[str, Values], Values]:
@@ -79,10 +79,12 @@ class Space:
         """Centre and spread of u for a search: values typical of returns, moved into the prior's bulk."""
         centre, spread = [], []
         for name, transform in zip(self.free, self.transforms, strict=True):
-            low, high = self.priors[name].quantile(np.array([0.05, 0.95]))
-            guess = np.clip(log_variance if name == "mu" else PARAMETERS[name].typical, low, high)
+            about, (low, median, high) = describe(name), self.priors[name].quantile(np.array([0.05, 0.5, 0.95]))
+            guess = np.clip(log_variance if name == "mu" else median if about.scaled else about.typical, low, high)
             with np.errstate(divide="ignore"):
                 low, high, guess = transform.unconstrain(np.array([low, high, guess]), np)
             centre.append(guess if np.isfinite(guess) else 0.0)
-            spread.append(np.fmin(PARAMETERS[name].spread, (high - low) / 2))
+            spread.append(
+                about.spread * (high - low) / 3.3 if about.scaled else np.fmin(about.spread, (high - low) / 2)
+            )
         return np.array(centre), np.array(spread)

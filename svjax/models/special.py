@@ -41,6 +41,11 @@ def log1p(x: Array) -> Array:
 log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
 
 
+def log_add(a: Array, b: Array) -> Array:
+    """``log(exp(a) + exp(b))``, of which at least one is finite."""
+    return jnp.maximum(a, b) + log1p(jnp.exp(-jnp.abs(a - b)))
+
+
 def log_gamma_ratio(a: Array) -> Array:
     """``log Gamma(a + 1/2) - log Gamma(a) - log(a) / 2``, for ``a >= 1/2``.
 

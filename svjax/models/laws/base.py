@@ -6,6 +6,8 @@ from typing import ClassVar
 
 from jax import Array
 
+from svjax.models.laws.form import Form
+
 Params = Mapping[str, Array]
 
 
@@ -17,6 +19,7 @@ class ErrorLaw(ABC):
     """
 
     parameters: ClassVar[tuple[str, ...]] = ()
+    has_normal_part: ClassVar[bool] = False  # whether e is one normal variate times an independent scale
     variance: Array | float = 1.0
 
     @abstractmethod
@@ -27,3 +30,6 @@ class ErrorLaw(ABC):
 
     @abstractmethod
     def sample(self, key: Array, shape: tuple[int, ...]) -> Array: ...
+
+    @abstractmethod
+    def form(self) -> Form: ...

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from svjax.models.laws.base import ErrorLaw, Params
+from svjax.models.laws.form import Form
 from svjax.models.special import LOG_ROOT_2PI, normal_log_cdf
 
 
@@ -31,6 +32,9 @@ class SkewNormal(ErrorLaw):
     def log_density(self, e: Array) -> Array:
         z = (e - self.location) * self._precision
         return self._constant - 0.5 * z * z + normal_log_cdf(self.skew * z)
+
+    def form(self) -> Form:
+        return Form(self.location, self.scale, self.delta)
 
     def sample(self, key: Array, shape: tuple[int, ...]) -> Array:
         u, v = jax.random.normal(key, (2, *shape))

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from svjax.models.laws.base import ErrorLaw, Params
+from svjax.models.laws.form import Form
 from svjax.models.laws.student import student_pair
 from svjax.models.special import LOG_ROOT_2PI, StudentLogCDF, log1p, log_gamma_ratio
 
@@ -38,6 +39,9 @@ class SkewStudent(ErrorLaw):
         r = (e - self.location) * self._rate  # z / sqrt(nu)
         tilt = self._log_cdf(self._slope * r * jax.lax.rsqrt(1 + r * r))
         return self._constant - self._power * log1p(r * r) + tilt
+
+    def form(self) -> Form:
+        return Form(self.location, self.scale, self.delta, self.nu)
 
     def sample(self, key: Array, shape: tuple[int, ...]) -> Array:
         u, v = student_pair(key, self.nu, shape)

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from svjax.models.laws.base import ErrorLaw, Params
+from svjax.models.laws.form import Form
 from svjax.models.special import LOG_ROOT_2PI, log1p, log_gamma_ratio
 
 
@@ -19,6 +20,7 @@ class ScaledStudent(ErrorLaw):
     """``e = scale * t(nu)``."""
 
     parameters = ("nu",)
+    has_normal_part = True
 
     def __init__(self, nu: Array, scale: Array | float) -> None:
         self.nu = nu
@@ -30,6 +32,9 @@ class ScaledStudent(ErrorLaw):
 
     def log_density(self, e: Array) -> Array:
         return self._constant - self._power * log1p(e * e * self._rate)
+
+    def form(self) -> Form:
+        return Form(scale=self.scale, nu=self.nu)
 
     def sample(self, key: Array, shape: tuple[int, ...]) -> Array:
         return self.scale * student_pair(key, self.nu, shape)[0]

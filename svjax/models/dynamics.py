@@ -1,0 +1,193 @@
+"""How the centred log variance ``x = h - mu`` moves on average: autoregression, regimes, smooth transition.
+
+Every step also has a shock of sd sigma; `svjax.models.steps` describes that.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from svjax.models.laws import Params
+
+
+class State(NamedTuple):
+    """All that the future depends on. A model leaves out what it does not need."""
+
+    x: Array
+    last: Array | None = None  # x[t] - x[t-1]
+    regime: Array | None = None  # counted from 0
+
+
+class Outline(NamedTuple):
+    """An AR(1) about ``centre`` that roughly stands in for the dynamics, for placing grids."""
+
+    phi: Array
+    sigma: Array
+    finest: Array  # the sd that the nodes must resolve
+    step_sd: Array | float = 0.0  # with `push`, a bound on the steps where the stand-in would understate them
+    push: Array | float = 0.0
+    centre: Array | float = 0.0
+    slack: Array | float = 0.0  # extra range at both ends
+
+
+class Dynamics(ABC):
+    regimes = 1
+    lagged = False  # whether the drift looks at the day before
+
+    @property
+    @abstractmethod
+    def parameters(self) -> tuple[str, ...]:
+        """Beyond mu, phi and sigma."""
+
+    @abstractmethod
+    def drift(self, params: Params, state: State) -> Array:
+        """The mean of ``x[t+1] - x[t]``. The state's regime is that of day t+1."""
+
+    @abstractmethod
+    def outline(self, params: Params) -> Outline: ...
+
+    def start(self, params: Params, regime: Array | None) -> tuple[Array | float, Array]:
+        """Mean and sd of the first state. The day before it has the same law, and correlation phi."""
+        return 0.0, _stationary_sd(params["sigma"], params["phi"], params.get("phi2", 0.0))
+
+    def switches(self, params: Params) -> Array:  # (from, to, ...)
+        return jnp.ones((1, 1, *jnp.shape(params["phi"])))
+
+    def regime_shares(self, params: Params) -> Array:  # (regimes, ...)
+        """The regimes' stationary probabilities, by squaring the matrix of switches."""
+
+        def square(_: Array, matrix: Array) -> Array:
+            matrix = jnp.sum(matrix[:, :, None] * matrix, axis=1)
+            return matrix / jnp.sum(matrix, axis=1, keepdims=True)
+
+        return jax.lax.fori_loop(0, 24, square, self.switches(params))[0]
+
+
+def _stationary_sd(sigma: Array, phi: Array, phi2: Array | float) -> Array:
+    return sigma / jnp.sqrt((1 - phi) * (1 + phi) * (1 - phi2) * (1 + phi2))
+
+
+def _linear_drift(phi: Array, phi2: Array | None, x: Array, last: Array | None) -> Array:
+    """For ``x[t+1] = phi (1 - phi2) x[t] + phi2 x[t-1]``, in which phi and phi2 are partial autocorrelations."""
+    if phi2 is None or last is None:
+        return (phi - 1) * x
+    return (phi - 1) * (1 - phi2) * x - phi2 * last
+
+
+def _second_order_outline(sigma: Array, phi: Array, phi2: Array | float) -> Outline:
+    """The AR(1) with the same variance and the same long-run variance."""
+    sd, ratio = _stationary_sd(sigma, phi, phi2), (1 - phi) / (1 + phi) * (1 - phi2) / (1 + phi2)
+    step_sd = sd * jnp.sqrt(2 * (1 - phi))
+    finest = sigma * jax.lax.rsqrt(jnp.maximum(1, (1 + (phi * (1 - phi2)) ** 2 + phi2**2) / 2))
+    return Outline(
+        (1 - ratio) / (1 + ratio), 2 * sd * jnp.sqrt(ratio) / (1 + ratio), finest, step_sd, sigma, slack=sigma
+    )
+
+
+@dataclass(frozen=True)
+class Autoregression(Dynamics):
+    order: int = 1
+
+    @property
+    def lagged(self) -> bool:  # type: ignore[override]
+        return self.order == 2
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return ("phi2",) if self.order == 2 else ()
+
+    def drift(self, params: Params, state: State) -> Array:
+        return _linear_drift(params["phi"], params["phi2"] if self.order == 2 else None, state.x, state.last)
+
+    def outline(self, params: Params) -> Outline:
+        if self.order == 1:
+            return Outline(params["phi"], params["sigma"], params["sigma"])
+        return _second_order_outline(params["sigma"], params["phi"], params["phi2"])
+
+
+@dataclass(frozen=True)
+class SmoothTransition(Dynamics):
+    """A blend of two autoregressions: one about 0, and one about ``high_level`` that takes over as x rises.
+
+    The second has the weight ``logistic(steepness (x - threshold))``, at the state ``delay`` days before the new one.
+    """
+
+    order: int = 1
+    delay: int = 1
+
+    @property
+    def lagged(self) -> bool:  # type: ignore[override]
+        return 2 in (self.order, self.delay)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        second = ("phi2", "high_phi2") if self.order == 2 else ()
+        return (*second, "high_level", "high_phi", "threshold", "steepness")
+
+    def drift(self, params: Params, state: State) -> Array:
+        x, last = state.x, state.last
+        low = _linear_drift(params["phi"], params.get("phi2"), x, last)
+        high = _linear_drift(params["high_phi"], params.get("high_phi2"), x - params["high_level"], last)
+        watched = x if self.delay == 1 or last is None else x - last
+        return low + jax.nn.sigmoid(params["steepness"] * (watched - params["threshold"])) * (high - low)
+
+    def outline(self, params: Params) -> Outline:
+        low = _second_order_outline(params["sigma"], params["phi"], params.get("phi2", 0.0))
+        high = _second_order_outline(params["sigma"], params["high_phi"], params.get("high_phi2", 0.0))
+        gap, phi = jnp.abs(params["high_level"]), jnp.maximum(low.phi, high.phi)
+        pull = 1 - jnp.minimum(params["phi"], params["high_phi"])
+        return Outline(
+            phi,
+            jnp.sqrt(jnp.maximum(low.sigma, high.sigma) ** 2 + (1 - phi**2) * gap**2 / 4),
+            jnp.minimum(low.finest, high.finest),
+            jnp.maximum(low.step_sd, high.step_sd),
+            params["sigma"] + pull * (0.5 + gap / 2),
+            params["high_level"] / 2,
+            params["sigma"],
+        )
+
+
+@dataclass(frozen=True)
+class Switching(Dynamics):
+    """An AR(1) about a level that follows a Markov chain. Regime 1 has level 0, and regime i lies ``gap_i`` higher.
+
+    Regime i persists with probability ``stay_i``. Otherwise the chain passes the other regimes in order and
+    stops at the j-th of them with probability ``stop_i_j``, or else at the last.
+    """
+
+    regimes: int = 2
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        numbers = range(1, self.regimes + 1)
+        stops = (f"stop_{i}_{j}" for i in numbers for j in range(1, self.regimes - 1))
+        return (*(f"gap_{i}" for i in numbers[1:]), *(f"stay_{i}" for i in numbers), *stops)
+
+    def level(self, params: Params, regime: Array | int | None) -> Array:
+        return sum(jnp.where(regime >= i, params[f"gap_{i + 1}"], 0) for i in range(1, self.regimes))  # type: ignore
+
+    def drift(self, params: Params, state: State) -> Array:
+        return (params["phi"] - 1) * (state.x - self.level(params, state.regime))
+
+    def start(self, params: Params, regime: Array | None) -> tuple[Array, Array]:
+        return self.level(params, regime), super().start(params, regime)[1]
+
+    def switches(self, params: Params) -> Array:
+        rows = []
+        for i in range(self.regimes):
+            row, left = [], 1 - params[f"stay_{i + 1}"]
+            for j in range(1, self.regimes - 1):
+                row.append(left * params[f"stop_{i + 1}_{j}"])
+                left = left - row[-1]
+            row.append(left)
+            rows.append(jnp.stack([*row[:i], params[f"stay_{i + 1}"], *row[i:]]))
+        return jnp.stack(rows)
+
+    def outline(self, params: Params) -> Outline:
+        span, phi, sigma = self.level(params, self.regimes), params["phi"], params["sigma"]
+        wide = jnp.sqrt(sigma**2 + (1 - phi**2) * span**2 / 4)
+        return Outline(phi, wide, sigma, sigma * jnp.sqrt(2 / (1 + phi)), sigma + (1 - phi) * span, span / 2)

@@ -1,0 +1,60 @@
+"""An error as a normal or skew-normal variate with a random scale. Jumps and leverage are defined through this."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from svjax.models.special import log_gamma_ratio
+
+_T = np.linspace(-3.4, 3.4, 9)
+
+
+class Form(NamedTuple):
+    """``e = location + scale (delta |u| + sqrt(1 - delta^2) z) / sqrt(U)``, with ``U ~ Gamma(nu/2, nu/2)``.
+
+    u and z are standard normal. Without delta the law is symmetric, and without nu, U is one.
+    """
+
+    location: Array | float = 0.0
+    scale: Array | float = 1.0
+    delta: Array | None = None
+    nu: Array | None = None
+    atoms: list | None = None  # in place of scale and nu: the weights and values of a discrete scale
+
+    def scales(self) -> list[tuple[Array | float, Array | float]]:
+        """Weights and values of ``scale / sqrt(U)``: the trapezoid rule on a scale where log U is nearly normal."""
+        if self.nu is None:
+            return self.atoms or [(1.0, self.scale)]
+        sd, logs, scales = jnp.sqrt(2 / self.nu), [], []
+        for t in _T.tolist():
+            bend = jnp.exp(-sd * t / 3)
+            log_u = 3 * (1 - bend)
+            logs.append(self.nu / 2 * (log_u - jnp.expm1(log_u)) - sd * t / 3)
+            scales.append(self.scale * jnp.exp(-log_u / 2))
+        total = sum(jnp.exp(log) for log in logs)
+        return [(jnp.exp(log) / total, scale) for log, scale in zip(logs, scales, strict=True)]
+
+    def mean_scale(self) -> Array | float:
+        """The mean of ``scale / sqrt(U)``."""
+        if self.nu is None:
+            return self.scale
+        return self.scale * jnp.sqrt(self.nu / (self.nu - 1)) * jnp.exp(-log_gamma_ratio((self.nu - 1) / 2))
+
+    def normal_part(self, e: Array) -> tuple[Array, Array | float, Array | None]:
+        """Mean, variance and third central moment of z given a symmetric e: U is then gamma, so z is a scaled chi."""
+        t = e * (1 / self.scale)
+        if self.nu is None:
+            return t, 0.0, None
+        shape = (self.nu + 1) / 2
+        log_ratio = log_gamma_ratio(shape)
+        mean, variance = jnp.sqrt(shape) * jnp.exp(log_ratio), -shape * jnp.expm1(2 * log_ratio)
+        c = t * jax.lax.rsqrt((self.nu + t * t) / 2)
+        return c * mean, c * c * variance, c**3 * (mean * (0.5 - 2 * variance))
+
+    def sample_scale(self, key: Array, shape: tuple[int, ...]) -> Array:
+        if self.nu is None:
+            return jnp.broadcast_to(self.scale, shape)
+        return self.scale * jax.lax.rsqrt(jax.random.gamma(key, self.nu / 2, shape) * 2 / self.nu)

@@ -1,0 +1,62 @@
+"""The law of one step of the log variance.
+
+In the basic model it is normal. Under leverage it is a law given the day's return, which reveals part of the
+shock: one part if the return did not jump, and another if it did. A volatility jump adds an exponential leap.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from svjax.models.special import LOG_ROOT_2PI, normal_log_cdf
+
+
+class Part(NamedTuple):
+    """One weighted component: a normal law, with the first Edgeworth correction if it has a ``skewness``."""
+
+    weight: Array | float
+    mean: Array
+    sd: Array
+    skewness: Array | None = None
+    jump: tuple[Array, Array] | None = None  # the return jump's mean, and its covariance with the standardised value
+
+    def jump_size(self, value: Array) -> Array:
+        assert self.jump is not None
+        return self.jump[0] + self.jump[1] * (value - self.mean) / self.sd
+
+    def factors(self, value: Array) -> tuple[Array, Array]:
+        """``(a, b)`` such that the weighted density is ``a exp(b)``."""
+        precision = 1 / self.sd
+        z = (value - self.mean) * precision
+        scale = self.weight * precision
+        if self.skewness is not None:
+            scale = scale * jnp.maximum(1 + self.skewness * (1 / 6) * z * (z * z - 3), 0.05)
+        return scale, -0.5 * z * z - LOG_ROOT_2PI
+
+    def with_leap(self, value: Array, size: Array) -> Array:
+        """The weighted density once an exponential variate of mean ``size`` is added."""
+        z, ratio = (value - self.mean) / self.sd, self.sd / size
+        return self.weight / size * jnp.exp(ratio * (ratio / 2 - z) + normal_log_cdf(z - ratio))
+
+
+class Step(NamedTuple):
+    parts: tuple[Part, ...]
+    leap: tuple[Array, Array] | None = None  # its probability and its mean
+
+    def density(self, value: Array, only: str | None = None) -> Array:
+        """The density; or that jointly with a ``"leap"`` in volatility, or with a ``"jump"`` in the return.
+
+        ``"jump_size"`` is the last times the jump's mean.
+        """
+        parts = self.parts[1:] if only in ("jump", "jump_size") else self.parts
+        calm = jnp.asarray(sum(a * jnp.exp(b) for a, b in (part.factors(value) for part in parts)))
+        if only == "jump_size":
+            calm *= parts[0].jump_size(value)
+        if self.leap is None:
+            return calm
+        probability, size = self.leap
+        leaping = probability * sum(part.with_leap(value, size) for part in parts)
+        if only == "jump_size":  # a leap hides what the step would say about the size
+            leaping *= parts[0].jump_size(parts[0].mean)
+        return leaping if only == "leap" else leaping + (1 - probability) * calm
