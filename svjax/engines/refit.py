@@ -83,7 +83,8 @@ class Refits:
             densities, variance = self._predict(trace, returns[running])
             density[running] += densities
             divergent[running] += trace.divergent.sum(axis=1)
-            for i, row in zip(running, np.stack([*map(trace.params.get, names), variance], axis=1), strict=True):
+            rows = np.stack([*(trace.params[name] for name in names), variance], axis=1)
+            for i, row in zip(running, rows, strict=True):
                 draws[i].append(row)
                 if sweeps >= min(due[i], most):
                     with np.errstate(all="ignore"):

@@ -53,7 +53,7 @@ def mixing_means(state: SVState, y: Array, model: SV) -> dict[str, Array]:
         means["u"] = (nu + 1) / spread
     if skew is not None:
         if nu is None:
-            root, hazard = 1.0, -0.5 * (skew * z) ** 2 - normal_log_cdf(skew * z)
+            root, hazard = jnp.ones_like(z), -0.5 * (skew * z) ** 2 - normal_log_cdf(skew * z)
         else:
             df, r = nu + jnp.array([[1], [2], [3]]), skew * z * jax.lax.rsqrt(spread)
             tilt = StudentLogCDF(df)(r * jnp.sqrt(df))

@@ -29,7 +29,8 @@ def newton_step(key: Array, log_density: Callable[[Array], Array], start: Array)
 
     key_normal, key_uniform = jax.random.split(key)
     # Two turns of one loop, from the start and from its proposal, so that the density is compiled once.
-    points, heights, means, sds = jax.lax.scan(survey, start, jnp.full(2, variates.normal(key_normal)))[1]
+    surveys: tuple[Array, ...] = jax.lax.scan(survey, start, jnp.full(2, variates.normal(key_normal)))[1]
+    points, heights, means, sds = surveys
     log_flows = heights - jnp.log(sds) - 0.5 * ((points[::-1] - means) / sds) ** 2
     return metropolis(key_uniform, log_flows[1] - log_flows[0], points[1], start)
 

@@ -74,7 +74,7 @@ def above(key: Array, bound: Array, df: Array | None = None) -> Array:
     Near the centre this rejects whole draws. Further out it uses Marsaglia's tail method, which holds at any distance.
     """
 
-    def squared_radius(start: ArrayLike, u: Array, less: int) -> Array:
+    def squared_radius(start: Array | float, u: Array, less: int) -> Array:
         if df is None:
             return start - 2 * jnp.log(u)
         return start + (df + start) * jnp.expm1(-2 / (df - less) * jnp.log(u))

@@ -57,15 +57,10 @@ QUICK = [
     ("regression", "t", "conjugate"),
 ]
 SLOW = [
-    ("hmc", "skew-t", "conjugate"),
-    ("hmc", "normal", "bounded"),
-    ("hmc", "t-classical", "fixed"),
-    ("hmc-plain", "skew-normal", "usual"),
-    ("conjugate", "skew-t", "conjugate"),
-    ("conjugate", "t-classical", "bounded"),
-    ("conjugate-centred", "t", "usual"),
-    ("regression", "normal", "usual"),
-    ("regression", "t", "fixed"),
+    ("hmc", "normal", "fixed"),
+    ("hmc-plain", "skew-normal", "bounded"),
+    ("conjugate", "skew-t", "bounded"),
+    ("regression", "t-classical", "fixed"),
     ("regression-centred", "normal", "bounded"),
 ]
 

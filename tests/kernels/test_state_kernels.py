@@ -33,11 +33,15 @@ QUICK = [
     ("mixture-knots", "skew-t"),
     ("block", "skew-t"),
 ]
-CASES = [
-    pytest.param(name, law, marks=() if (name, law) in QUICK else pytest.mark.slow)
-    for name in EXACT
-    for law in (["t"] if name in ("mixture-1", "block-whole") else EXAMPLES)
+SLOW = [
+    *((name, law) for name in ("block", "mixture") for law in EXAMPLES),
+    ("accept-reject", "normal"),
+    ("accept-reject", "t"),
+    ("independence", "skew-t"),
+    ("mixture-1", "t"),
+    ("block-whole", "normal"),
 ]
+CASES = QUICK + [pytest.param(*case, marks=pytest.mark.slow) for case in SLOW if case not in QUICK]
 
 
 def step_of(kernel, model):

@@ -67,8 +67,9 @@ def _advance(recipe: Recipe, daily: bool, space: Space, adapt: Array, *lanes: An
 
         sums = jax.tree.map(jnp.zeros_like, jax.eval_shape(by_day, chain.state, y))
         start = chain.state._replace(x=x), chain.tuning, sums
-        (state, tuning, sums), (params, *rest) = jax.lax.scan(step, start, jax.random.split(key_sweeps, CHUNK))
-        trace = Trace(params, coordinates.unconstrain(params), *rest)  # type: ignore[arg-type]
+        kept: tuple
+        (state, tuning, sums), kept = jax.lax.scan(step, start, jax.random.split(key_sweeps, CHUNK))
+        trace = Trace(kept[0], coordinates.unconstrain(kept[0]), *kept[1:])  # type: ignore[arg-type]
         return _Chain(state, tuning, chain.reference, jnp.array(False)), trace, sums
 
     return jax.vmap(run)(*lanes)
