@@ -34,20 +34,26 @@ def _continued(old: pd.Index, new: pd.Series, labelled: bool) -> pd.Index:
                 f"{check.label(old, -1)}. Pass only later days."
             )
         return new.index.tz_convert(old.tz) if getattr(old, "tz", None) else new.index
-    if _is_dated(old) and _is_dated(ahead := future_index(old, len(new))):
+    if labelled and not new.index.equals(pd.RangeIndex(len(new))):  # a default index labels nothing
+        if not _is_dated(old) and not new.index.isin(old).any():
+            return new.index
+        raise InputError(
+            f"The new returns' labels, from {new.index[0]!r}, do not follow the fitted ones, which end at "
+            f"{check.label(old, -1)}. Pass only later days, labelled in the same way, or new_returns.to_numpy()."
+        )
+    if _is_dated(ahead := future_index(old, len(new))):
         return ahead
     if old.dtype.kind in "iu":
-        follows = labelled and new.index.dtype.kind in "iu" and new.index.min() > old.max()
-        return new.index if follows else pd.RangeIndex(old.max() + 1, old.max() + 1 + len(new))
-    if labelled and not _is_dated(old) and not new.index.isin(old).any():
-        return new.index
+        return pd.RangeIndex(old.max() + 1, old.max() + 1 + len(new))
     raise InputError("The fitted series' index cannot be carried on. Pass a Series with the new days' own labels.")
 
 
 def append_returns(y: pd.Series, new_returns: Any, zeros: str) -> pd.Series:
     """y followed by one number, or by several."""
     check.check_choice("zeros", zeros, ("keep", "missing"))
-    new = check.as_series([new_returns] if isinstance(new_returns, Real) else new_returns)
+    new = check.as_series(
+        np.ravel(new_returns) if isinstance(new_returns, Real) or getattr(new_returns, "ndim", 1) == 0 else new_returns
+    )
     if new.empty:
         return y
     new = new.mask(new == 0) if zeros == "missing" else new

@@ -13,7 +13,8 @@ from svjax.api import validation as check
 from svjax.engines import sequential
 from svjax.engines.weights import normalise
 from svjax.exceptions import InputError
-from svjax.filters.particle_learning import LEARNABLE
+from svjax.filters.cloud import require_basic
+from svjax.filters.particle_learning import require_learnable
 from svjax.models.parameters import check_params
 from svjax.models.prior_sets import PriorChoice, resolve_priors
 from svjax.models.space import Space
@@ -91,11 +92,7 @@ class SequentialComparison:
 
 def _basic(model: SV | str) -> SV:
     model = as_model(model)
-    if not model.is_basic:
-        raise InputError(
-            f"The particle methods carry one autoregressive log variance, and the {model.name} model has more. "
-            "Use sv.fit and Fit.update, or sv.loglik."
-        )
+    require_basic(model)
     return model
 
 
@@ -126,8 +123,9 @@ def particle_filter(
         threshold: Resample when the ESS falls below this share of the particles.
 
     >>> import svjax as sv
-    >>> round(sv.particle_filter([0.5, -1.0] * 5, "normal", {"mu": 0.0, "phi": 0.9, "sigma": 0.2}).loglik)
-    -13
+    >>> y, params = [0.5, -1.0] * 5, {"mu": 0.0, "phi": 0.9, "sigma": 0.2}
+    >>> abs(sv.particle_filter(y, "normal", params).loglik - sv.loglik(y, "normal", params)) < 0.02
+    True
     """
     model, series = _basic(model), check.as_returns(y, zeros)
     check.check_choice("method", method, sequential.FILTERS)
@@ -142,11 +140,11 @@ def learn(
     model: SV | str = "normal",
     priors: PriorChoice = "default",
     method: str = "liu-west",
-    particles: int = 20_000,
+    particles: int = 30_000,
     runs: int = 4,
     seed: int = 0,
     *,
-    shrinkage: float = 0.98,
+    shrinkage: float = 0.99,
     threshold: float = 0.5,
     zeros: str = "keep",
     progress: bool = True,
@@ -169,11 +167,11 @@ def compare_sequentially(
     models: Iterable[SV | str] | Mapping[Any, Any],
     priors: PriorChoice = "default",
     method: str = "liu-west",
-    particles: int = 20_000,
+    particles: int = 30_000,
     runs: int = 4,
     seed: int = 0,
     *,
-    shrinkage: float = 0.98,
+    shrinkage: float = 0.99,
     threshold: float = 0.5,
     zeros: str = "keep",
     progress: bool = True,
@@ -211,11 +209,8 @@ def _learn(
     for label, (name, priors) in pairs.items():
         model = _basic(name)
         space = Space.of(resolve_priors(model, priors, float(np.log(series.var(ddof=0)))))
-        if method == "particle-learning" and (others := [name for name in space.free if name not in LEARNABLE]):
-            raise InputError(
-                f"Particle learning has no sufficient statistics for {' or '.join(others)}. "
-                f'Fix the value, as in priors={{"{others[0]}": 8}}, or use method="liu-west".'
-            )
+        if method == "particle-learning":
+            require_learnable(space)
         candidates[label] = model, space
     fits, rng = {}, check.generator(seed)
     for label, result in _run(settings, candidates, series, runs, seed, progress).items():

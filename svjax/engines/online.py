@@ -87,11 +87,9 @@ def reweigh(quadrature: Quadrature, rng: np.random.Generator, pool: Weighted, ol
     """The pool given ``y[old:]`` too; None if this grid cannot follow the new days."""
     probes, memory = take(pool.draws, resample(rng, normalise(pool.log_weights), 32)), _MEMORY
     while True:
-        with np.errstate(invalid="ignore"):
-            gaps = log_predictive(quadrature, probes, old, memory) - log_predictive(
-                quadrature.finer(), probes, old, 4 * memory
-            )
-        if np.sqrt(np.mean(gaps**2)) <= TOLERANCE:
+        checks = (quadrature, probes, old, memory), (quadrature.finer(), probes, old, 4 * memory)
+        rough, careful = runner.run_all(lambda job: log_predictive(*job), checks)
+        if np.isfinite(rough + careful).all() and np.sqrt(np.mean((rough - careful) ** 2)) <= TOLERANCE:
             break
         if memory >= old:
             return None
@@ -111,8 +109,9 @@ def update(
 ) -> Chains:
     """Chains of this ``size`` for ``posterior``, given a pool that is weighted for its first ``old`` days."""
     quadrature = posterior.quadrature
+    least = POOR if pool and pool.efficiency < DEGRADED else DEGRADED  # new draws did no better last time
     pool = reweigh(quadrature, rng, pool, old) if pool else None
-    if pool and not unreliable(pool.log_weights, DEGRADED):
+    if pool and not unreliable(pool.log_weights, least):
         return _chains(posterior, rng, pool, size, "reweighted")
     if pool and pool.efficiency > 0.01:
         pool = pool_like(posterior, rng, pool, len(pool.u))

@@ -16,6 +16,7 @@ from svjax.engines import runner
 from svjax.engines.quadrature import Draws, take
 from svjax.engines.weights import normalise
 from svjax.filters.cloud import Cloud, Day, start_cloud
+from svjax.filters.favour import bump, favour
 from svjax.filters.liu_west import liu_west_filter
 from svjax.filters.particle import particle_filter
 from svjax.filters.particle_learning import PathSums, particle_learning_filter
@@ -26,13 +27,14 @@ from svjax.models.sv import SV
 FILTERS = ("bootstrap", "auxiliary")
 LEARNERS = ("liu-west", "particle-learning")
 _CHUNK = 64  # days in one compiled call
+_CELLS = 2048  # of equal prior probability
 
 
 class Method(NamedTuple):
     name: str
     particles: int
     threshold: float = 0.5
-    shrinkage: float = 0.98
+    shrinkage: float = 0.99
 
 
 class Runs(NamedTuple):
@@ -59,13 +61,13 @@ def _over_runs(function: Any, *stacked: Any) -> Any:
 
 
 @runner.compiled("name", "model", "particles")
-def _start(name: str, model: SV, particles: int, seeds: Array, params: Params) -> Cloud:
-    def one(seed: Array, params: Params) -> Cloud:
-        cloud = start_cloud(jax.random.key(seed), model, params, particles)
+def _start(name: str, model: SV, particles: int, seeds: Array, params: Params, log_weights: Array) -> Cloud:
+    def one(seed: Array, params: Params, log_weights: Array) -> Cloud:
+        cloud = start_cloud(jax.random.key(seed), model, params, particles, log_weights)
         sums = PathSums.of(params["mu"] + cloud.x) if name == "particle-learning" else None
         return cloud._replace(statistics=sums)
 
-    return _over_runs(one, seeds, params)
+    return _over_runs(one, seeds, params, log_weights)
 
 
 @runner.compiled("name", "model")
@@ -83,11 +85,18 @@ def _advance(
     return _over_runs(one, seeds, spaces, clouds)
 
 
-def _from_priors(rng: np.random.Generator, space: Space, count: int) -> dict[str, Any]:
-    """Fixed values, and a Latin hypercube over the priors."""
-    return space.fixed | {
-        name: space.priors[name].quantile((rng.permutation(count) + rng.random(count)) / count) for name in space.free
-    }
+def _from_priors(rng: np.random.Generator, space: Space, count: int, y: np.ndarray) -> tuple[dict, np.ndarray]:
+    """Weighted draws from the priors: a Latin hypercube, denser where favoured and where mu suits the data."""
+    params, log_weights, edges = dict(space.fixed), np.zeros(count), np.linspace(0, 1, _CELLS + 1)
+    for name, prior in space.priors.items():
+        values = prior.quantile(edges[1:] - 0.5 / _CELLS)
+        with np.errstate(divide="ignore"):
+            density = bump((values - np.log(np.nanvar(y))) / 2, 30) if name == "mu" else favour(name, values)
+        cumulative = np.append(0, np.cumsum(density)) / density.sum()
+        p = np.interp((rng.permutation(count) + rng.random(count)) / count, cumulative, edges)
+        params[name] = prior.quantile(p)
+        log_weights -= np.log(density[np.minimum(p * _CELLS, _CELLS - 1).astype(int)])
+    return params, log_weights
 
 
 def _stacked(trees: Sequence[Any]) -> Any:
@@ -111,10 +120,10 @@ def run(
     models = [candidates[batch[0]][0] for batch in batches]
     spaces = [_stacked([candidates[i][1] for i in batch]) for batch in batches]
     seeds = [rng.integers(2**31, size=(2, len(batch)), dtype=np.int32) for batch in batches]
-    starts = (_stacked([_from_priors(rng, candidates[i][1], method.particles) for i in batch]) for batch in batches)
+    starts = (_stacked([_from_priors(rng, candidates[i][1], method.particles, y) for i in batch]) for batch in batches)
     clouds = list(
         runner.run_all(
-            lambda job: _start(method.name, job[0], method.particles, job[1][0], job[2]),
+            lambda job: _start(method.name, job[0], method.particles, job[1][0], *job[2]),
             zip(models, seeds, starts, strict=True),
         )
     )

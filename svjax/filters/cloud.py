@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from svjax.exceptions import InputError
 from svjax.filters import noise
 from svjax.models.laws import Params
 from svjax.models.space import Space
@@ -61,11 +62,20 @@ def average(weights: Array, values: Array) -> Array:
     return jnp.sum(jnp.where(weights > 0, weights * values, 0), axis=-1)
 
 
-def start_cloud(key: Array, model: SV, params: Params, count: int) -> Cloud:
+def require_basic(model: SV) -> None:
+    if not model.is_basic:
+        raise InputError(
+            f"The particle methods serve the autoregressive model with any error law, but not {model.name}. "
+            "Use sv.fit and its update method, or sv.loglik."
+        )
+
+
+def start_cloud(key: Array, model: SV, params: Params, count: int, log_weights: Array | float = 0.0) -> Cloud:
     """The stationary law, for the day before the first. Parameters given as arrays ``(count,)`` are learned."""
+    require_basic(model)
     x = model.stationary_sd(params) * noise.normal(key, count)
     learned = {name: value for name, value in params.items() if jnp.ndim(value)}
-    return Cloud(x, normalise(jnp.where(jnp.isfinite(x), 0.0, -jnp.inf))[0], learned)
+    return Cloud(x, normalise(jnp.where(jnp.isfinite(x), log_weights, -jnp.inf))[0], learned)
 
 
 def systematic(u: Array, weights: Array) -> Array:

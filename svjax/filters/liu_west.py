@@ -3,8 +3,9 @@
 Each particle carries its own parameters. Resampling alone would soon leave one value, so after each
 resampling the particles are shrunk towards their mean by a factor a and jittered with ``1 - a^2`` times their
 covariance, which keeps both moments. That is an approximation: it makes the cloud a little more normal each
-time. To limit the harm it is done on the unconstrained scale, jointly with the log variance, and only on days
-when the weights need it.
+time. To limit the harm it is done on the unconstrained scale, jointly with the log variance, only on days when
+the weights need it, and separately in a few slices of phi: mu's spread explodes as phi nears one, and one
+normal kernel for the whole cloud flattens that funnel. Resampling also spares the slices of little weight.
 """
 
 import jax
@@ -12,10 +13,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from svjax.filters import noise
-from svjax.filters.cloud import FREE_STREAM, Cloud, Day, describe, look_ahead, propagate, select
+from svjax.filters.cloud import FREE_STREAM, Cloud, Day, look_ahead, normalise, propagate, select
+from svjax.filters.favour import scan_favoured
 from svjax.models.space import Space
 from svjax.models.sv import SV
 
+_EDGES = 0.3, 0.7, 0.87, 0.94, 0.97, 0.985, 0.993  # of the slices of phi
+_EVENNESS = 0.7  # 1 would give every slice the same number of particles
 _FAR = 30.0  # on the unconstrained scale, for a value that has rounded to its bound
 
 
@@ -25,16 +29,34 @@ def _coordinates(space: Space, cloud: Cloud) -> Array:  # (free + 1, particles)
     return jnp.concatenate([u, jnp.nan_to_num(h, posinf=0, neginf=0)[None]])
 
 
+def _slices(space: Space, cloud: Cloud) -> Array:
+    return sum(((cloud.params(space)["phi"] > edge) for edge in _EDGES), jnp.zeros(len(cloud.x), jnp.int32))
+
+
+def _evened(log_weights: Array, slices: Array) -> Array:
+    """Selection weights that keep a light slice populated, in case later returns turn to it."""
+    masses = jnp.zeros(len(_EDGES) + 1).at[slices].add(jnp.exp(log_weights))
+    return normalise(log_weights - _EVENNESS * jnp.log(masses + 1e-6)[slices])[0]
+
+
+def _moments(weights: Array, points: Array) -> tuple[Array, Array]:
+    weights = weights / jnp.maximum(jnp.sum(weights), 1e-30)
+    mean = jnp.sum(weights * points, axis=1)
+    deviations = points - mean[:, None]
+    return mean, jnp.matmul(weights * deviations, deviations.T, precision="highest")
+
+
 def jitter(key: Array, space: Space, before: Cloud, chosen: Cloud, shrinkage: Array | float) -> Cloud:
-    """Move the ``chosen`` particles by the kernel that keeps the mean and covariance of the cloud ``before``."""
-    weights, points = jnp.exp(before.log_weights), _coordinates(space, before)
-    weights = weights / jnp.sum(weights)
-    mean = jnp.sum(weights * points, axis=1, keepdims=True)
-    covariance = jnp.matmul(weights * (points - mean), (points - mean).T, precision="highest")
-    variances, axes = jnp.linalg.eigh(covariance)  # unlike Cholesky's factor, this survives a collapsed cloud
-    root = axes * jnp.sqrt((1 - shrinkage**2) * jnp.maximum(variances, 0))
+    """Move the ``chosen`` particles by the kernel that keeps each slice's mean and covariance in ``before``."""
+    weights, old, points = jnp.exp(before.log_weights), _coordinates(space, before), _coordinates(space, chosen)
+    was, now = _slices(space, before), _slices(space, chosen)
+    means, covariances = jax.lax.map(lambda i: _moments(weights * (was == i), old), jnp.arange(len(_EDGES) + 1))
+    variances, axes = jnp.linalg.eigh(covariances)  # unlike Cholesky's factor, this survives a collapsed slice
+    roots = axes * jnp.sqrt((1 - shrinkage**2) * jnp.maximum(variances, 0))[:, None]
     shocks = noise.normal(key, points.size, FREE_STREAM).reshape(points.shape)
-    points = mean + shrinkage * (_coordinates(space, chosen) - mean) + jnp.matmul(root, shocks, precision="highest")
+    points = (
+        shrinkage * points + (1 - shrinkage) * means[now].T + jnp.sum(roots[now].transpose(1, 2, 0) * shocks, axis=1)
+    )
     params = space.constrain(points[:-1].T)[0]
     return chosen._replace(x=points[-1] - params["mu"], learned={name: params[name] for name in space.free})
 
@@ -46,19 +68,16 @@ def liu_west_filter(
     cloud: Cloud,
     y: Array,
     threshold: Array | float = 0.5,
-    shrinkage: Array | float = 0.98,
+    shrinkage: Array | float = 0.99,
 ) -> tuple[Cloud, Day]:
     """Carry ``cloud``, which starts as draws of the free parameters from their priors, through the days of y."""
 
-    def step(cloud: Cloud, day: tuple[Array, Array]) -> tuple[Cloud, Day]:
-        key, y = day
-
+    def step(key: Array, cloud: Cloud, y: Array) -> tuple[Cloud, Array]:
         def move(chosen: Cloud) -> Cloud:
             return jitter(key, space, cloud, chosen, shrinkage) if space.free else chosen
 
-        chosen, tilt = select(key, cloud, *look_ahead(model, cloud.params(space), cloud, y), y, threshold, move)
-        params = chosen.params(space)
-        moved, log_density = propagate(key, model, params, chosen, tilt, y)
-        return moved, describe(moved, params["mu"], log_density)
+        preferred, tilt = look_ahead(model, cloud.params(space), cloud, y)
+        chosen, tilts = select(key, cloud, _evened(preferred, _slices(space, cloud)), tilt, y, threshold, move)
+        return propagate(key, model, chosen.params(space), chosen, tilts, y)
 
-    return jax.lax.scan(step, cloud, (jax.random.split(key, len(y)), y))
+    return scan_favoured(key, space, cloud, y, step)

@@ -13,13 +13,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from svjax.exceptions import InputError
 from svjax.filters import noise
-from svjax.filters.cloud import FREE_STREAM, Cloud, Day, describe, look_ahead, propagate, select
+from svjax.filters.cloud import FREE_STREAM, Cloud, Day, look_ahead, propagate, select
+from svjax.filters.favour import favour, scan_favoured
 from svjax.models.laws import Params
 from svjax.models.space import Space
 from svjax.models.sv import SV
 
-LEARNABLE = ("mu", "phi", "sigma")
+_LEARNABLE = ("mu", "phi", "sigma")
 _REACH = 3.5  # of a uniform proposal, in conditional sds
 
 
@@ -56,13 +58,21 @@ class PathSums(NamedTuple):
         return 0.5 * jnp.log(gap * (1 + phi)) - (self.steps + 1) * jnp.log(sigma) - errors / (2 * sigma**2)
 
 
+def require_learnable(space: Space) -> None:
+    if others := [name for name in space.free if name not in _LEARNABLE]:
+        raise InputError(
+            f"Particle learning has no sufficient statistics for {' or '.join(others)}. "
+            'Fix the error law\'s parameters, as in priors={"nu": 8}, or use method="liu-west".'
+        )
+
+
 def redraw(key: Array, space: Space, cloud: Cloud) -> Cloud:
-    """One random-walk Metropolis step for each free parameter, which leaves ``p(params | sums)`` invariant."""
+    """One random-walk Metropolis step for each free parameter, on ``p(params | sums)`` times the favour."""
     sums, params = cloud.statistics, cloud.params(space)
     count, n, old_mu = len(cloud.x), sums.steps, params["mu"]
     for i, name in enumerate(space.free):
         prior = space.priors[name]
-        mu, phi, sigma = (params[each] for each in LEARNABLE)
+        mu, phi, sigma = (params[each] for each in _LEARNABLE)
         shift = _REACH * (2 * noise.uniform(key, count, FREE_STREAM + 2 * i) - 1)
         log_jacobian = jnp.zeros_like(shift)
         if name == "mu":
@@ -74,7 +84,8 @@ def redraw(key: Array, space: Space, cloud: Cloud) -> Cloud:
             proposed = sigma * jnp.exp(log_jacobian)
         gain = sums.log_density(params | {name: proposed}) - sums.log_density(params)
         gain += prior.log_density(proposed) - prior.log_density(params[name]) + log_jacobian
-        accepted = noise.uniform(key, count, FREE_STREAM + 2 * i + 1) < jnp.exp(gain)
+        ratio = jnp.exp(gain) * favour(name, proposed) / favour(name, params[name])
+        accepted = noise.uniform(key, count, FREE_STREAM + 2 * i + 1) < ratio
         inside = (prior.low < proposed) & (proposed < prior.high)
         params[name] = jnp.where(accepted & inside, proposed, params[name])
     return cloud._replace(x=cloud.x + (old_mu - params["mu"]), learned={name: params[name] for name in space.free})
@@ -84,14 +95,14 @@ def particle_learning_filter(
     key: Array, model: SV, space: Space, cloud: Cloud, y: Array, threshold: Array | float = 0.5
 ) -> tuple[Cloud, Day]:
     """Carry ``cloud``, which starts as draws of the free parameters from their priors, through the days of y."""
+    require_learnable(space)
     if cloud.statistics is None:
         cloud = cloud._replace(statistics=PathSums.of(cloud.params(space)["mu"] + cloud.x))
 
-    def step(cloud: Cloud, day: tuple[Array, Array]) -> tuple[Cloud, Day]:
-        key, y = day
+    def step(key: Array, cloud: Cloud, y: Array) -> tuple[Cloud, Array]:
         chosen, tilt = select(key, cloud, *look_ahead(model, cloud.params(space), cloud, y), y, threshold)
         moved, log_density = propagate(key, model, chosen.params(space), chosen, tilt, y)
-        cloud = redraw(key, space, moved._replace(statistics=chosen.statistics.extended(moved.x - chosen.x)))
-        return cloud, describe(cloud, cloud.params(space)["mu"], log_density)
+        sums = chosen.statistics.extended(moved.x - chosen.x)
+        return redraw(key, space, moved._replace(statistics=sums)), log_density
 
-    return jax.lax.scan(step, cloud, (jax.random.split(key, len(y)), y))
+    return scan_favoured(key, space, cloud, y, step)

@@ -1,4 +1,4 @@
-"""Criteria and updates beside the fit, the bootstrap filter beside the `particles` package, and Liu-West's memory.
+"""Criteria and updates beside the fit, the bootstrap filter beside the `particles` package, and sequential learning.
 
 The package pins an old NumPy, so give it its own environment and name that Python in SVJAX_PARTICLES_PYTHON.
 """
@@ -20,7 +20,7 @@ from scripts.benchmarks.measure import against, in_fresh_process, series, show, 
 
 PARAMS = {"mu": 1.05, "phi": 0.985, "sigma": 0.125}
 PARTICLES = 10_000
-NEW_DAYS = 60
+NEW_DAYS = 30
 
 
 def _criteria_and_updates(model: str) -> None:
@@ -72,6 +72,23 @@ def liu_west_on_ge() -> float:
     return time.perf_counter() - start
 
 
+def _gaps(name: str, model: str, methods: tuple[str, ...]) -> None:
+    """How far sequential learning ends from MCMC, in posterior sds, with its own Monte Carlo error."""
+    fit = sv.fit(series(name), model, progress=False)
+    exact, evidence = fit.summary(), fit.criteria()["log_evidence"]
+    for method in methods:
+        learned = timed(lambda method=method: sv.learn(fit.y, model, method=method, progress=False), 0)
+        ours = learned.result.summary()
+        gaps, errors, widths = (x / exact["sd"] for x in (ours["mean"] - exact["mean"], ours["mcse"], ours["sd"]))
+        show(f"{method}, {model}, {name}", f"{learned.first:.1f} s")
+        for each in ours.index:
+            show(f"  {each}", f"gap {gaps[each]:+.2f} ({errors[each]:.2f}), sd ratio {widths[each]:.2f}")
+        show(
+            "  log evidence",
+            f"gap {learned.result.log_evidence - evidence:+.2f} ({learned.result.log_evidence_se:.2f})",
+        )
+
+
 def run() -> None:
     for model in ("normal", "t"):
         _criteria_and_updates(model)
@@ -79,3 +96,5 @@ def run() -> None:
     seconds, peak = in_fresh_process(liu_west_on_ge)
     show("Liu-West, t errors, GE, 4 runs of 100000 particles", f"{seconds:.1f} s, with compilation")
     against("Liu-West peak memory, GB", peak, at_most=1)
+    for name in ("szse", "ge"):
+        _gaps(name, "normal", ("liu-west", "particle-learning"))
