@@ -112,7 +112,8 @@ class LongMemoryFit(Fit):
         if cumulative and horizon > 1:
             sums = self._origin.simulate(rng, horizon, draws).cumsum(axis=1)[:, 1:]
             table.iloc[1:, 1:] = np.column_stack(list(risk_columns(SampledPredictive(sums), levels).values()))
-            table["vol"] = np.sqrt(variance.cumsum())
+            correlated = self.model.base.in_mean
+            table.iloc[1:, 0] = sums.std(axis=0, dtype=float) if correlated else np.sqrt(variance.cumsum()[1:])
         return table
 
     def predict(self, horizon: int = 1, draws: int = 4000, *, dates: Any = None, seed: int = 0) -> pd.DataFrame:

@@ -22,6 +22,7 @@ from svjax.models.sv import SV
 
 _POINTS, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 _LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum()) + _POINTS**2 / 2
+_POWERS = np.vander(_POINTS, 4, increasing=True)[..., None]
 _MOST_SKEW = 0.6
 _VAGUE, _WIDEST = 1.5, 40.0  # variances of h
 
@@ -62,10 +63,9 @@ def _update(observation: Callable, mu: Array, mean: Array, variance: Array, skew
     logs = jnp.asarray(_LOG_WEIGHTS)[:, None] + observation(mean + offsets)(y) - offsets**2 / (2 * variance)
     top = jnp.max(logs, axis=0)
     weights = jnp.exp(logs - top) * (tilt(offsets * jax.lax.rsqrt(variance), skewness) + 1e-6)
-    total = jnp.sum(weights, axis=0)
-    first = dot(weights, points) / total
-    second = jnp.maximum(dot(weights, points**2) / total - first**2, 0.25)
-    third = dot(weights, (points - first) ** 3) / total
+    total, *sums = dot(once(weights), jnp.asarray(_POWERS))
+    first, raw_second, raw_third = (value / total for value in sums)
+    second, third = jnp.maximum(raw_second - first**2, 0.25), raw_third - first * (3 * raw_second - 2 * first**2)
     return Assumed(
         mean,
         variance,

@@ -18,7 +18,7 @@ _REPLACED = ("mu", "phi", "sigma")
 
 @dataclass(frozen=True)
 class LongMemorySV:
-    """The returns of ``base``, with ARFIMA(p, d, q) in place of its AR(1) log variance.
+    """The returns of ``base``, with ARFIMA(p, d, q) in place of its AR(1). It may have jumps and an in-mean term.
 
     >>> LongMemorySV(SV("t"), p=2, q=1).parameters
     ('mu', 'd', 'phi', 'phi2', 'theta1', 'sigma', 'nu')
@@ -29,6 +29,7 @@ class LongMemorySV:
     q: int = 0
 
     is_basic = False
+    has_covariates = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.base, SV):
@@ -38,6 +39,21 @@ class LongMemorySV:
                 raise InputError(
                     f"The long-memory order {name} must be a whole number, 0 to {MAX_ORDER}; got {order!r}."
                 )
+        for conflict, reason in self._conflicts():
+            if conflict:
+                raise InputError(f"There is no {self.name} model: {reason}. Leave one of the two out.")
+
+    def _conflicts(self) -> list[tuple[bool, str]]:
+        base = self.base
+        return [
+            (bool(base.leverage), "the long-memory filters need volatility shocks that are independent of the returns"),
+            (
+                not base.has_plain_steps,
+                "long memory is itself the law of the log variance, which it takes to be normal",
+            ),
+            (base.has_mean_equation, "the long-memory filters take no mean equation"),
+            (base.volume, "the long-memory filters observe returns alone"),
+        ]
 
     @property
     def name(self) -> str:

@@ -3,7 +3,6 @@
 from functools import partial
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 
 from svjax.models.laws import Params
@@ -21,8 +20,7 @@ def simulate_after(key: Array, base: SV, params: Params, system: System, s: Arra
         return s, s[0]
 
     x = jax.lax.scan(step, s, jax.random.normal(key_shocks, (days, s.shape[1])))[1]
-    h = params["mu"] + x
-    return jnp.exp(h / 2) * base.law(params).sample(key_errors, x.shape), h
+    return base.returns(params)(x).sample(key_errors), params["mu"] + x
 
 
 def simulate(key: Array, base: SV, params: Params, system: System, days: int) -> tuple[Array, Array]:

@@ -40,6 +40,14 @@ def test_bad_arguments(arguments):
         LongMemorySV(**arguments)
 
 
+@pytest.mark.parametrize(
+    "feature", [{"leverage": True}, {"vol_jumps": True}, {"regimes": 2}, {"order": 2}, {"lags": 1}, {"volume": True}]
+)
+def test_other_features_are_refused(feature):
+    with pytest.raises(sv.InputError, match=r"There is no .*long-memory\(1,0\) model: "):
+        LongMemorySV(sv.SV(**feature))
+
+
 @pytest.mark.parametrize("d", [-0.49, -0.2, 0.0, 0.2, 0.4, 0.499])
 @pytest.mark.parametrize("orders", ARMA)
 def test_variance_and_variogram_are_arfimas(orders, d):
@@ -54,8 +62,8 @@ def test_a_whole_path_could_not_tell_the_approximation(d):
     """The Kullback-Leibler divergence between the two laws of 1,000 days of h."""
     params = {"d": d, "phi": 0.9, "sigma": 0.1}
     exact, ours = linalg.toeplitz(autocovariances(params, 1000)), linalg.toeplitz(implied((1, 0), params, 1000))
-    ratios = linalg.eigh(exact, ours, eigvals_only=True)
-    assert np.sum(ratios - 1 - np.log(ratios)) / 2 < 0.005
+    ratio = linalg.solve_triangular(np.linalg.cholesky(ours), np.linalg.cholesky(exact), lower=True)
+    assert (np.sum(ratio**2) - 1000) / 2 - np.log(np.diag(ratio)).sum() < 0.005
 
 
 def test_simulated_paths_start_and_stay_stationary():

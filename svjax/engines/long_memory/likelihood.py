@@ -19,7 +19,7 @@ from svjax.models.long_memory_system import System, system_of
 from svjax.models.sv import SV
 
 PARTICLES = (4, 16, 64, 256)  # each count is compiled separately
-_LANES = 32
+_LONG = 4096  # days, beyond which batches are halved to save memory
 _EFFORTS = (16, 64), (16, 512), (256, 128)  # particles and runs, until a single likelihood is precise
 _PRECISE = 0.01
 _QUIET = 0.5  # an sd of the log-likelihood that costs a sampler little
@@ -55,7 +55,7 @@ class Filters:
     def _map(self, work: Callable, draws: Draws, rng: np.random.Generator | None = None) -> Iterator[tuple[Any, int]]:
         """``work(seed, arguments, blocks)`` for each batch of draws, with the batch's true length."""
         y = runner.pad_days(np.concatenate([np.full(self._lead, np.nan), self.y]))
-        pieces = list(runner.batches(np.arange(len(draws["mu"])), runner.lanes(_LANES)))
+        pieces = list(runner.batches(np.arange(len(draws["mu"])), runner.lanes(32 if len(y) > _LONG else 64)))
         seeds = rng.integers(2**31, size=len(pieces)) if rng else np.zeros(len(pieces), int)
         with np.errstate(all="ignore"):
             system = jax.tree.map(runner.as_real, system_of(self.model, draws))

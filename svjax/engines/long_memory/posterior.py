@@ -5,20 +5,24 @@ stand in for the likelihood in importance sampling and in a Metropolis chain, an
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from svjax.engines.long_memory.blend import Blend, Labelled, Part
 from svjax.engines.long_memory.likelihood import Filters
 from svjax.engines.long_memory.ridge import Ridge
-from svjax.engines.posterior import Weighted
 from svjax.engines.proposal import Proposal, fit_mixture
-from svjax.engines.weights import temper
+from svjax.engines.weights import normalise, temper
 from svjax.exceptions import InputError
 from svjax.models.space import Space
 
 _ROUNDS = 30
+_SMOOTH, _ROUGH = {"phi": 0.92}, {"d": 0.45, "phi": 0.0, "sigma": 0.6}  # where the searches start
+_DIVIDE = 0.6  # the phi that keeps them apart
+_BULK = np.array([0.001, 0.999])  # of a prior
+_NEGLIGIBLE, _LEAST_SHARE = 1e-4, 0.05  # a mode's mass to be dropped; and its share of the draws if it is kept
 
 
 @dataclass(frozen=True)
@@ -27,11 +31,11 @@ class LongMemoryPosterior:
     space: Space
 
     def weigh(
-        self, rng: np.random.Generator, proposal: Proposal, count: int, exact: bool, advance: Callable[[int], Any] = int
-    ) -> Weighted:
+        self, rng: np.random.Generator, proposal: Blend, count: int, exact: bool, advance: Callable[[int], Any] = int
+    ) -> Labelled:
         """New draws, weighed by the particle filter if ``exact``. Overflow means weight zero."""
         with np.errstate(all="ignore"):
-            u, log_proposal = proposal.sample(rng, count)
+            u, log_proposal, part = proposal.sample(rng, count)
             draws, log_prior = self.space.constrain(u)
             values = self.filters.estimate(rng, draws, advance) if exact else self.filters.rough_log_likelihood(draws)
             log_weights = values + log_prior - log_proposal
@@ -40,26 +44,50 @@ class LongMemoryPosterior:
                 "No draw from these priors can explain the data. "
                 "Check that the priors and any fixed values are in the units of the data."
             )
-        return Weighted(u, draws, values, np.where(possible, log_weights, -np.inf))
+        return Labelled(u, draws, values, np.where(possible, log_weights, -np.inf), part)
 
-    def refit(self, rng: np.random.Generator, sample: Weighted, least: float = 100) -> Proposal:
-        """A mixture fitted to the sample, with its weights flattened until ``least`` draws count."""
-        weights, days = temper(sample.log_weights, least)[0], int(np.isfinite(self.filters.y).sum())
-        ridge: Any = Ridge.fitted(self.filters.model, self.space, days, sample.u, weights)
-        return fit_mixture(rng, sample.u, weights, ridge)
+    def _fitted(self, rng: np.random.Generator, u: np.ndarray, log_weights: np.ndarray) -> Part:
+        """A mixture fitted to these draws, with their weights flattened until an eighth of them count."""
+        weights = temper(log_weights, min(max(len(u) / 8, 30), np.isfinite(log_weights).sum() / 2))[0]
+        days = int(np.isfinite(self.filters.y).sum())
+        ridge: Any = Ridge.fitted(self.filters.model, self.space, days, u, weights)
+        return Part.with_spokes(fit_mixture(rng, u, weights, ridge))
 
-    def adapt(self, rng: np.random.Generator) -> Weighted:
-        """Close in from a wide start, and return the last round.
+    def refit(self, rng: np.random.Generator, sample: Labelled) -> Blend:
+        """Each part that still carries weight, fitted to its own draws."""
+        masses = np.bincount(sample.part, normalise(sample.log_weights))
+        members = [sample.part == label for label in np.flatnonzero(masses > _NEGLIGIBLE)]
+        shares = np.maximum(masses[masses > _NEGLIGIBLE], _LEAST_SHARE)
+        parts = [self._fitted(rng, sample.u[own], sample.log_weights[own]) for own in members]
+        return Blend(parts, shares / shares.sum())
 
-        A large d with a small phi can mimic a small d with a large phi. Mixtures that narrow slowly keep both in view.
-        """
+    def _search(self, rng: np.random.Generator, guess: dict[str, float], low: float, high: float, count: int) -> Part:
+        """Close in on the best mode with phi in this range, by tempered importance rounds."""
         centre, spread = self.space.first_guess(float(np.log(np.nanmean(self.filters.y**2))))
-        proposal, settled = Proposal.single(centre, np.diag(1.3 * spread)), 0
-        count = 512 * max(2, len(centre) - 3)
+        params = self.space.constrain(centre)[0]
+        for name in guess.keys() & self.space.priors.keys():
+            params[name] = np.clip(guess[name], *self.space.priors[name].quantile(_BULK))
+        part, settled = Part.with_spokes(Proposal.single(self.space.unconstrain(params), np.diag(spread))), 0
         for _ in range(_ROUNDS):
-            sample = self.weigh(rng, proposal, count, exact=False)
-            settled += sample.efficiency > 1 / 8
-            if settled == 4 or (settled > 1 and sample.efficiency > 0.5):
+            sample = self.weigh(rng, Blend([part], np.ones(1)), count, exact=False)
+            phi = sample.draws.get("phi", 0.0)
+            sample = replace(sample, log_weights=np.where((low < phi) & (phi < high), sample.log_weights, -np.inf))
+            if not np.isfinite(sample.log_weights).any():
                 break
-            proposal = self.refit(rng, sample, count / 8).widened(1.1)
-        return sample
+            part = self._fitted(rng, sample.u, sample.log_weights)
+            settled += sample.efficiency > 1 / 8
+            if settled == 3 or sample.efficiency > 0.3:
+                break
+        return part
+
+    def adapt(self, rng: np.random.Generator) -> Labelled:
+        """Roughly weighted draws from around the posterior's modes.
+
+        Volatility may be smooth, with phi near one, or rough, with all its persistence in d. Often both are modes,
+        far apart, so each side has a search of its own if the prior allows both.
+        """
+        low, high = self.space.priors["phi"].quantile(_BULK) if "phi" in self.space.free else (0, 0)
+        sides = [(_SMOOTH, _DIVIDE, 1), (_ROUGH, -1, _DIVIDE)] if low < _DIVIDE < high else [({}, -1, 1)]
+        count = 256 * max(2, len(self.space.free) - 3)
+        parts = [self._search(rng, *side, count) for side in sides]
+        return self.weigh(rng, Blend(parts, np.full(len(parts), 1 / len(parts))), 3 * count, exact=False)

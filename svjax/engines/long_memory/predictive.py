@@ -39,25 +39,25 @@ class Normals(NamedTuple):
 
 
 @runner.compiled("base")
-def _mix(base: SV, params: Params, mean: Array, sd: Array, skewness: Array, returns: Array) -> tuple[Array, Array]:
-    observation = base.observation(params)
+def _mix(base: SV, params: Params, mean: Array, sd: Array, skewness: Array, returns: Array) -> list[Array]:
+    """The density at these returns, the mean and the second moment."""
+    law_at = base.returns(params)
 
-    def add(totals: tuple, node: tuple) -> tuple:
-        x, weight = mean + sd * node[0], node[1] * tilt(node[0], skewness)
-        terms = jnp.exp(observation(x)(returns[:, None])), base.observation_variance(params, x)
-        return tuple(total + weight * term for total, term in zip(totals, terms, strict=True)), None
+    def add(totals: list[Array], node: tuple[Array, Array]) -> tuple[list[Array], None]:
+        law, weight = law_at(mean + sd * node[0]), node[1] * tilt(node[0], skewness)
+        terms = jnp.exp(law.log_density(returns[:, None])), law.mean, law.second_moment
+        return [total + weight * term for total, term in zip(totals, terms, strict=True)], None
 
-    start = jnp.zeros((len(returns), len(mean))), jnp.zeros_like(mean)
-    density, variance = jax.lax.scan(add, start, (jnp.asarray(_NODES), jnp.asarray(_WEIGHTS)))[0]
-    return density.mean(axis=1), variance.mean()
+    start = [jnp.zeros((len(returns), len(mean))), jnp.zeros_like(mean), jnp.zeros_like(mean)]
+    return [total.mean(axis=-1) for total in jax.lax.scan(add, start, (jnp.asarray(_NODES), jnp.asarray(_WEIGHTS)))[0]]
 
 
 def mix(base: SV, normals: Normals, grid: ReturnGrid) -> tuple[np.ndarray, np.ndarray]:
     """The return's density on the grid, and its variance. The normals number a multiple of `POINTS`."""
     normals, returns = jax.tree.map(runner.as_real, (normals, grid.returns))
     parts = [_mix(base, *take(normals, np.s_[i : i + POINTS]), returns) for i in range(0, len(normals.sd), POINTS)]
-    density, variance = (np.mean(values, axis=0, dtype=float) for values in zip(*parts, strict=True))
-    return density, variance
+    density, mean, square = (np.mean(values, axis=0, dtype=float) for values in zip(*parts, strict=True))
+    return density, square - mean**2
 
 
 def quantile(mean: np.ndarray, sd: np.ndarray, skewness: np.ndarray, p: float) -> np.ndarray:

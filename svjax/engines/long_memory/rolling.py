@@ -14,11 +14,11 @@ from scipy.special import logsumexp
 
 from svjax.engines import runner
 from svjax.engines.importance import POOR
+from svjax.engines.long_memory.blend import Labelled
 from svjax.engines.long_memory.likelihood import Filters
 from svjax.engines.long_memory.posterior import LongMemoryPosterior
 from svjax.engines.long_memory.predictive import POINTS, Normals, mix
 from svjax.engines.long_memory.sampling import tuned
-from svjax.engines.posterior import Weighted
 from svjax.engines.quadrature import Draws, take
 from svjax.engines.rolling import BlockForecasts, Schedule
 from svjax.engines.weights import effective_size, heavy_tailed, normalise, pareto_k, resample
@@ -42,10 +42,12 @@ class AnchoredDraws:
         self.span = _SPAN if schedule.expanding else min(_SPAN, schedule.window // _SLIP)
 
     def run(self, progress: bool) -> Iterator[BlockForecasts]:
-        first, sample = 0, None
+        first, searched, sample = 0, 0, None
         with runner.progress_bar(progress, self.schedule.count, "backtest", "windows") as bar:
             while first < self.schedule.count:
                 rng = np.random.default_rng([self.seed, first])
+                if first - searched >= self.span:  # a mode that was negligible may have grown
+                    searched, sample = first, None
                 rows, sample = self._reweighted(rng, first, self._anchor(rng, first, sample))
                 yield from rows
                 first += len(rows)
@@ -56,18 +58,18 @@ class AnchoredDraws:
             return bool(weights.any())
         return bool(effective_size(weights) >= self.target_ess) and not heavy_tailed(weights, k)
 
-    def _anchor(self, rng: np.random.Generator, first: int, sample: Weighted | None) -> Weighted:
+    def _anchor(self, rng: np.random.Generator, first: int, sample: Labelled | None) -> Labelled:
         """Exactly weighted draws for this window, from a proposal fitted to ``sample`` if there is one."""
         if not self.space.free:
             u = np.zeros((1, 0))
-            return Weighted(u, self.space.constrain(u)[0], np.zeros(1), np.zeros(1))
+            return Labelled(u, self.space.constrain(u)[0], np.zeros(1), np.zeros(1), np.zeros(1, int))
         posterior = LongMemoryPosterior(Filters(self.model, self.schedule.data(first)), self.space)
         for attempt in range(_ATTEMPTS):
             if sample is None or sample.efficiency < POOR / 4:
                 sample = posterior.adapt(rng)
             posterior, _ = tuned(posterior, rng, sample)
             count = max(1024, int((3 + 2 * attempt) * self.target_ess))
-            sample = posterior.weigh(rng, posterior.refit(rng, sample).widened(1.1), count, exact=True)
+            sample = posterior.weigh(rng, posterior.refit(rng, sample), count, exact=True)
             weights = normalise(sample.log_weights)
             if self._suffices(weights, pareto_k(weights)):
                 break
@@ -75,8 +77,8 @@ class AnchoredDraws:
         return sample
 
     def _reweighted(
-        self, rng: np.random.Generator, first: int, sample: Weighted
-    ) -> tuple[list[BlockForecasts], Weighted]:
+        self, rng: np.random.Generator, first: int, sample: Labelled
+    ) -> tuple[list[BlockForecasts], Labelled]:
         """Forecasts for as many windows as the sample serves, and the sample as weighed for the next."""
         schedule, count = self.schedule, min(self.span, self.schedule.count - first)
         seen = schedule.y[schedule.start(first) : schedule.window + first + count]
@@ -95,7 +97,7 @@ class AnchoredDraws:
                 break
             windows.append((weights, k, take(ahead, i), _stratified(rng, sample.draws, weights, take(ahead, i))))
         laws = runner.run_all(lambda window: mix(self.model.base, window[-1], window[-1].grid()), windows)
-        rows = []
+        rows: list[BlockForecasts] = []
         for (weights, k, day, normals), (density, variance) in zip(windows, laws, strict=True):
             used = weights > 0
             row = BlockForecasts(

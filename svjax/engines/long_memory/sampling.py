@@ -36,7 +36,7 @@ def sample(posterior: LongMemoryPosterior, rng: np.random.Generator, chains: int
         for _ in range(3):
             posterior, noise = tuned(posterior, rng, pool)
             bar.reset()
-            pool = posterior.weigh(rng, posterior.refit(rng, pool).widened(1.05), max(1024, steps), True, bar.update)
+            pool = posterior.weigh(rng, posterior.refit(rng, pool), max(1024, steps), True, bar.update)
             if not unreliable(pool.log_weights, DEGRADED):
                 break
     index = metropolis(rng, pool.log_weights[:steps].reshape(chains, -1))[:, _BURN_IN:]

@@ -1,0 +1,54 @@
+"""A proposal for a posterior with more than one mode: a mixture for each, in its own coordinates."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from svjax.engines.posterior import Weighted
+from svjax.engines.proposal import Proposal
+
+_SPOKES_SHARE = 0.15
+
+
+class Part(Proposal):
+    """A proposal that can also say how likely it was to make another's draws."""
+
+    @classmethod
+    def with_spokes(cls, mixture: Proposal) -> "Part":
+        """The mixture, and a copy of its last, defensive component stretched along each axis.
+
+        Where the likelihood levels off, as when sigma or d nears zero, one coordinate has the prior's long tail.
+        """
+        size, scale = mixture.means.shape[1], mixture.roots[-1] @ mixture.roots[-1].T
+        spokes = np.linalg.cholesky(scale / 2 + 4 * np.eye(size)[:, None] * np.diag(np.diag(scale)))
+        return cls(
+            np.append((1 - _SPOKES_SHARE) * mixture.shares, np.full(size, _SPOKES_SHARE / size)),
+            np.vstack([mixture.means, np.tile(mixture.means[-1], (size, 1))]),
+            np.concatenate([mixture.roots, spokes]),
+            np.append(mixture.dfs, np.full(size, mixture.dfs[-1])),
+            mixture.shear,
+        )
+
+    def log_density(self, u: np.ndarray) -> np.ndarray:
+        v = self.shear.invert(u)
+        return np.logaddexp.reduce(self._components(v)[0]) - self.shear.apply(v)[1]
+
+
+@dataclass(frozen=True)
+class Labelled(Weighted):
+    part: np.ndarray  # that proposed each draw
+
+
+class Blend(NamedTuple):
+    parts: list[Part]
+    shares: np.ndarray
+
+    def sample(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Independent draws, their log densities, and the part each came from."""
+        labels = rng.choice(len(self.parts), count, p=self.shares)
+        u = np.empty((count, self.parts[0].means.shape[1]))
+        for label, part in enumerate(self.parts):
+            u[labels == label] = part.sample(rng, int(np.sum(labels == label)))[0]
+        logs = np.array([part.log_density(u) for part in self.parts])
+        return u, np.logaddexp.reduce(logs + np.log(self.shares)[:, None]), labels
