@@ -81,4 +81,6 @@ def compare(fits: "Mapping[Any, Fit] | Iterable[Fit]", *, evidence: str = "impor
                 f"{labels[0]!r} and {label!r} were fitted to different data, so their likelihoods cannot be "
                 "compared. Fit every model to the same days, in the same units, with the same days missing."
             )
-    return comparison({label: criteria_of(fit, evidence, seed) for label, fit in zip(labels, listed, strict=True)})
+    return comparison(
+        {label: fit.criteria(evidence=evidence, seed=seed) for label, fit in zip(labels, listed, strict=True)}
+    )
