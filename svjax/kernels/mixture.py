@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 from itertools import accumulate
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -65,7 +66,7 @@ class MixtureSV(SV):
     def is_basic(self) -> bool:
         return SV(self.errors).is_basic
 
-    def observation(self, params: Params) -> Callable[[Array], Observation]:
+    def observation(self, params: Params, volume: bool = True) -> Callable[[Any], Observation]:
         def log_density(h: Array, y: Array) -> Array:
             z, served = _log_squares(y)
             rest = jnp.where(jnp.isnan(y), 0, -h / 2)

@@ -47,8 +47,8 @@ def join(traces: Sequence[Trace]) -> Trace:
     return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis=1), *traces)
 
 
-@runner.compiled("recipe", "daily")
-def _advance(recipe: Recipe, daily: bool, space: Space, adapt: Array, *lanes: Any) -> tuple:
+@runner.compiled("recipe")
+def _advance(recipe: Recipe, space: Space, adapt: Array, *lanes: Any) -> tuple:
     def run(seed: Array, chain: _Chain, y: Array, days: Array) -> tuple:
         key_start, key_sweeps = jax.random.split(jax.random.wrap_key_data(seed, impl="threefry2x32"))
         evidence, law = laplace(recipe.target, chain.reference, y)
@@ -57,7 +57,7 @@ def _advance(recipe: Recipe, daily: bool, space: Space, adapt: Array, *lanes: An
         x = jnp.where(chain.fresh, law.path(variates.normal(key_start, y.shape)), chain.state.x)
 
         def by_day(state: SVState, moved: Array) -> dict[str, Array]:
-            return {"moved": moved.astype(y.dtype), **mixing_means(state, y, recipe.model)} if daily else {}
+            return {"moved": moved.astype(y.dtype), **mixing_means(state, y, recipe.model)}
 
         def step(carry: tuple, key: Array) -> tuple:
             state, tuning, sums = carry
@@ -103,9 +103,9 @@ class Ensemble:
 
     def __init__(
         self, recipe: Recipe, space: Space, rng: np.random.Generator, y: np.ndarray, days: np.ndarray,
-        params: dict[str, np.ndarray], covariance: np.ndarray, lanes: int, daily: bool = False,
+        params: dict[str, np.ndarray], covariance: np.ndarray, lanes: int,
     ) -> None:  # fmt: skip
-        self.recipe, self.space, self.rng, self.lanes, self.daily = recipe, space, rng, lanes, daily
+        self.recipe, self.space, self.rng, self.lanes = recipe, space, rng, lanes
         self.y, self.days = y, days
         self.covariance = np.broadcast_to(covariance, (len(y), *covariance.shape))
         start = SVState(_own(params), np.zeros_like(y))  # type: ignore[arg-type]
@@ -116,12 +116,12 @@ class Ensemble:
         return Tuning(averaging, _own(self.covariance))
 
     def advance(self, chosen: np.ndarray | None = None, adapt: bool = False) -> tuple[Trace, dict[str, np.ndarray]]:
-        """One chunk of the ``chosen`` chains, or of all. With ``daily``, also each day's means over the chunk."""
+        """One chunk of the ``chosen`` chains, or of all, and each day's means over it."""
         chosen = np.arange(len(self.y)) if chosen is None else chosen
         lanes = self.rng.integers(2**32, size=(len(self.y), 2), dtype=np.uint32), self._chains, self.y, self.days
 
         def work(job: tuple[np.ndarray, int]) -> tuple:
-            return _advance(self.recipe, self.daily, self.space, adapt, *jax.tree.map(lambda a: a[job[0]], lanes))
+            return _advance(self.recipe, self.space, adapt, *jax.tree.map(lambda a: a[job[0]], lanes))
 
         pieces = runner.run_all(work, runner.batches(chosen, self.lanes))
         chains, trace, sums = jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(chosen)], *pieces)

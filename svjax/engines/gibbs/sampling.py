@@ -20,14 +20,14 @@ def warm_up_stages(recipe: Recipe) -> tuple[int, ...]:
 
 def cold_start(
     recipe: Recipe, space: Space, rng: np.random.Generator, y: np.ndarray, days: int, chains: int, lanes: int,
-    daily: bool = False, done: Callable[[int], Any] = int,
+    done: Callable[[int], Any] = int,
 ) -> tuple[Ensemble, Trace]:  # fmt: skip
     """Chains on one padded series, warmed up from scattered starts, and their last draws."""
     centre, spread = space.first_guess(float(np.log(np.nanmean(np.square(y, dtype=float)))))
     u = centre + 0.5 * spread * rng.uniform(-1, 1, (chains, len(centre)))
     data = np.tile(y, (chains, 1)), np.full(chains, days)
     spread = np.where(np.array(space.free) == "mu", spread, spread / 3)
-    ensemble = Ensemble(recipe, space, rng, *data, space.constrain(u)[0], np.diag(spread**2), lanes, daily)
+    ensemble = Ensemble(recipe, space, rng, *data, space.constrain(u)[0], np.diag(spread**2), lanes)
     return ensemble, ensemble.warm_up(warm_up_stages(recipe), pooled=True, done=done)
 
 
@@ -38,7 +38,7 @@ def sample(
     traces, daily = [], {}  # type: ignore[var-annotated]
     with runner.progress_bar(progress, chains * CHUNK * (warm_up + chunks), "sampling", "sweeps") as bar:
         lanes = lanes_for(chains, len(data))
-        ensemble, _ = cold_start(recipe, space, rng, data, len(y), chains, lanes, daily=True, done=bar.update)
+        ensemble, _ = cold_start(recipe, space, rng, data, len(y), chains, lanes, done=bar.update)
         for _ in range(chunks):
             trace, means = ensemble.advance()
             traces.append(trace)
