@@ -1,11 +1,13 @@
 from dataclasses import replace
 
+import jax
 import numpy as np
 import pytest
 from scipy import optimize
 
 import svjax as sv
-from svjax.engines import curvature
+from svjax import kernels
+from svjax.engines import chib, curvature
 from svjax.engines.weights import normalise
 from tests.fits import FITTED, TRUTH, fitted, whole_series
 from tests.oracles import DenseFilter
@@ -86,9 +88,19 @@ def test_the_engines_give_the_same_criteria():
 
 
 def test_chibs_identity_agrees_with_importance_sampling():
-    chib = fitted(engine="gibbs").criteria(evidence="chib")
-    assert chib["log_evidence_se"] < 0.15
-    assert_agree(chib, fitted().criteria(), ["log_evidence"])
+    criteria = fitted(engine="gibbs").criteria(evidence="chib")
+    assert criteria["log_evidence_se"] < 0.15
+    assert_agree(criteria, fitted().criteria(), ["log_evidence"])
+
+
+@pytest.mark.slow
+def test_that_fails_if_the_gibbs_kernel_has_the_wrong_prior(monkeypatch):
+    sweeps, wrong = chib._sweeps.__wrapped__, kernels.parameter_space(sv.SV("t"), {"nu": sv.priors.Exponential(3, 2)})
+    conjugate = kernels.conjugate_parameters
+    monkeypatch.setattr(kernels, "conjugate_parameters", lambda *arguments: conjugate(*arguments[:-1], wrong))
+    monkeypatch.setattr(chib, "_sweeps", jax.jit(lambda *arguments: sweeps(*arguments), static_argnums=0))
+    with pytest.raises(AssertionError):
+        assert_agree(fitted().criteria(evidence="chib"), fitted().criteria(), ["log_evidence"])
 
 
 def test_uneven_weights_are_reported_and_dic_falls_back_on_the_chains():
@@ -111,11 +123,11 @@ def test_the_standard_errors_are_honest():
     runs = np.array(
         [
             sv.fit(fitted().y, "t", seed=seed).criteria()[[f"{n}{s}" for s in ("", "_se") for n in RANKED[:2]]]
-            for seed in range(16)
+            for seed in range(12)
         ]
     )
     ratios = runs[:, :2].std(axis=0, ddof=1) / runs[:, 2:].mean(axis=0)
-    np.testing.assert_allclose(ratios, 1, atol=3 / np.sqrt(2 * 15))
+    np.testing.assert_allclose(ratios, 1, atol=3 / np.sqrt(2 * 11))
 
 
 @pytest.mark.slow

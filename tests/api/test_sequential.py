@@ -70,7 +70,7 @@ def test_liu_west_ends_near_it(y, law):
     fit, learned = sv.fit(y, law, chosen), sv.learn(y, law, chosen, particles=5000)
     ours, exact = learned.summary(), fit.summary()
     assert (abs(ours["mean"] - exact["mean"]) < 0.5 * exact["sd"]).all()
-    assert learned.log_evidence == pytest.approx(fit.criteria()["log_evidence"], abs=0.5)
+    assert abs(learned.log_evidence - fit.criteria()["log_evidence"]) < 4 * learned.log_evidence_se < 2
 
 
 def test_sequential_bayes_factors_are_ratios_of_likelihoods_so_far(y):
