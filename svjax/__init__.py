@@ -10,6 +10,7 @@ from svjax.exceptions import ConvergenceWarning, InputError
 from svjax.io import datasets
 from svjax.io.reading import read_returns
 from svjax.models import priors
+from svjax.models.long_memory import LongMemorySV
 from svjax.models.sv import SV
 
 __version__ = "0.1.0"
@@ -20,6 +21,7 @@ __all__ = [
     "ConvergenceWarning",
     "Fit",
     "InputError",
+    "LongMemorySV",
     "backtest",
     "compare",
     "compare_sequentially",

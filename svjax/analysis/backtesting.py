@@ -49,14 +49,20 @@ def quantile_loss(y: np.ndarray, var: np.ndarray, p: float) -> float:
 
 
 def fissler_ziegel_loss(y: np.ndarray, var: np.ndarray, es: np.ndarray, p: float) -> float:
-    """The joint loss for VaR and ES, in the scale-free form of Patton, Ziegel and Chen (2019)."""
+    """The joint loss for VaR and ES, in the scale-free form of Patton, Ziegel and Chen (2019).
+
+    It is defined only while ES is a loss.
+    """
+    if np.any(es >= 0):
+        return np.nan
     return float(np.mean(-np.maximum(var - y, 0) / (p * es) + var / es + np.log(-es) - 1))
 
 
 def judge(forecasts: pd.DataFrame, levels: Sequence[float]) -> pd.DataFrame:
     """A row for each level, over the days that have a return."""
     seen = forecasts.dropna(subset="return")
-    overall = {"logscore": seen["logscore"].mean(), "mspe": np.mean(seen["vol"] ** 2 + seen["return"] ** 2)}
+    errors = seen["return"] - seen.get("mean", 0)
+    overall = {"logscore": seen["logscore"].mean(), "mspe": np.mean(seen["vol"] ** 2 + errors**2)}
     rows = []
     for level in levels:
         y, var, es, pit = seen[["return", column("var", level), column("es", level), "pit"]].to_numpy().T

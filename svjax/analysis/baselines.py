@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svjax.engines.rolling import Schedule
 from svjax.engines.runner import progress_bar
+from svjax.engines.window_draws import Schedule
 
 BASELINES = ("riskmetrics", "garch")
 

@@ -53,12 +53,13 @@ def bpic(posterior: Posterior, sample: Weighted) -> Estimate:
 def criteria(posterior: Posterior, chains: Chains, sample: Weighted | None, evidence: Estimate | None) -> pd.Series:
     """Every criterion, then the Monte Carlo errors. With no free parameter there is no sample and no ``evidence``."""
     quadrature, free = posterior.quadrature, len(posterior.space.free)
-    means = {name: np.append(values.mean(), _batch_means(values)) for name, values in chains.draws.items()}
+    point = chains.point()
+    means = {name: point[name] + np.append(0, _batch_means(v) - v.mean()) for name, v in chains.draws.items()}
     loglik, *at_batch_means = quadrature.log_likelihood(means)
     loglik_se = _error(np.array(at_batch_means)) if sample else 0.0
     expected = _expectation(sample, sample.log_likelihood) if sample else Estimate(loglik, 0.0)
     penalised = bpic(posterior, sample) if sample else Estimate(-2 * loglik, 0.0)
-    evidence, days = evidence or Estimate(loglik, 0.0), np.sum(~np.isnan(quadrature.y))
+    evidence, days = evidence or Estimate(loglik, 0.0), quadrature.observed
     return pd.Series(
         {
             "loglik": loglik,

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from svjax.engines.mixing import ReturnGrid
+from svjax.engines.mixing import Mixture
 
 
 class Predictive(Protocol):
@@ -32,7 +32,7 @@ def risk_columns(predictive: Predictive, levels: Sequence[float]) -> dict[str, n
 
 
 class GridPredictive:
-    """Laws known by their densities ``(rows, returns)`` on a `ReturnGrid`.
+    """Laws known by their densities on a grid of returns.
 
     The log density is interpolated onto finer cells and summed inward from each end. Beyond the grid it
     continues as a power law.
@@ -40,10 +40,11 @@ class GridPredictive:
 
     _SPLIT = 8
 
-    def __init__(self, grid: ReturnGrid, density: np.ndarray) -> None:
+    def __init__(self, mixture: Mixture) -> None:
         from scipy.interpolate import Akima1DInterpolator
 
-        self._scale = grid.scale
+        grid, density = mixture.grid, mixture.density
+        self._scale, self._centre = grid.scale, mixture.centre
         logs = np.log(np.maximum(density * grid.scale * np.cosh(grid.u), 1e-36))
         self._edges = np.linspace(grid.u[0], grid.u[-1], self._SPLIT * (len(grid.u) - 1) + 1)
         middles = (self._edges[1:] + self._edges[:-1]) / 2
@@ -66,9 +67,11 @@ class GridPredictive:
         start, end = self._edges[cell].T
         var = self._scale * np.sinh(start + (end - start) * np.log(p / below) / np.log(above / below))
         inside = (p - below) * (self._scale * np.sinh(start) + var) / 2
-        return sign * var, sign * (np.take_along_axis(moment, cell[:, :1], axis=1)[:, 0] + inside) / p
+        es = (np.take_along_axis(moment, cell[:, :1], axis=1)[:, 0] + inside) / p
+        return self._centre + sign * var, self._centre + sign * es
 
     def cdf(self, y: np.ndarray) -> np.ndarray:
+        y = y - self._centre
         u = -np.abs(np.arcsinh(y / self._scale))
         logs = np.log(np.where(y[:, None] > 0, self._sides[1][0], self._sides[0][0]))
         beyond = np.exp([np.interp(point, self._edges, row) for point, row in zip(u, logs, strict=True)])

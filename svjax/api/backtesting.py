@@ -1,7 +1,7 @@
 """One-day-ahead forecasts from rolling or expanding windows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -12,13 +12,18 @@ from svjax.analysis.backtesting import judge
 from svjax.analysis.baselines import BASELINES, run_baseline
 from svjax.analysis.risk import GridPredictive, NormalPredictive, risk_columns
 from svjax.api import validation as check
+from svjax.api.covariates import Covariates, with_covariates
 from svjax.api.fitting import gibbs_recipe
+from svjax.api.forecasting import moment_columns
+from svjax.engines.long_memory.rolling import AnchoredDraws
 from svjax.engines.refit import Refits
-from svjax.engines.rolling import Schedule, SharedDraws
+from svjax.engines.rolling import SharedDraws
+from svjax.engines.window_draws import Schedule
 from svjax.exceptions import InputError
+from svjax.models.long_memory import LongMemorySV
+from svjax.models.names import Model, as_model, base_of
 from svjax.models.prior_sets import PriorChoice, resolve_priors
 from svjax.models.space import Space
-from svjax.models.sv import SV, as_model
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,7 +32,7 @@ class Backtest:
 
     forecasts: pd.DataFrame
     parameters: pd.DataFrame  # each window's posterior means, or a baseline's estimates
-    model: SV | str
+    model: Model | str
     levels: tuple[float, ...]
     info: dict[str, Any]
 
@@ -46,13 +51,15 @@ class Backtest:
 
 def backtest(
     y: Any,
-    model: SV | str = "normal",
+    model: Model | str = "normal",
     window: int = 1000,
     levels: float | Sequence[float] = (0.01, 0.05),
     priors: PriorChoice = "default",
     method: str = "auto",
     seed: int = 0,
     *,
+    regressors: Any = None,
+    volume: Any = None,
     expanding: bool = False,
     ess: int = 1000,
     states: str = "auto",
@@ -71,6 +78,7 @@ def backtest(
         priors: As for `svjax.fit`. What they take from the data comes from the first window alone.
         method: ``"shared"`` reweights draws that neighbouring windows share, and ``"refit"`` runs a Gibbs chain for
             each. ``"auto"`` is the first, unless ``states`` or ``parameters`` names a kernel.
+        regressors, volume: As for `svjax.fit`. A day's forecast takes that day's regressors as known.
         ess: The effective number of parameter draws each window must reach.
         states, parameters: The refits' kernels, as for `svjax.fit`.
         memory: Gigabytes that the refits' chains may take at a time.
@@ -81,7 +89,7 @@ def backtest(
     20
     """
     baseline = model.strip().lower() if isinstance(model, str) else None
-    model = baseline if baseline in BASELINES else as_model(model)
+    model = baseline if baseline in BASELINES else with_covariates(as_model(model), regressors, volume)
     check.check_choice("method", method, ("auto", "shared", "refit"))
     if isinstance(memory, bool) or not isinstance(memory, Real) or not 0 < memory < np.inf:
         raise InputError(f"memory must be a positive number of gigabytes; got {memory!r}.")
@@ -93,16 +101,22 @@ def backtest(
     series = check.as_returns(y, zeros)
     schedule = _schedule(series, window, expanding)
     if isinstance(model, str):
-        if (states, parameters) != ("auto", "auto"):
-            raise InputError(f"states and parameters choose Gibbs kernels, and {model} uses none. Leave them out.")
+        if (states, parameters) != ("auto", "auto") or regressors is not None or volume is not None:
+            raise InputError(f"{model} takes no states, parameters, regressors or volume. Leave them out.")
         columns, estimates, reliable, info = _from_baseline(model, schedule, levels, progress)
     else:
-        space = Space.of(resolve_priors(model, priors, float(np.log(np.nanvar(schedule.data(0))))))
+        covariates, log_variance = (
+            Covariates.of(base_of(model), series.index, regressors, volume),
+            np.log(np.nanvar(schedule.data(0))),
+        )
+        space = Space.of(resolve_priors(model, priors, float(log_variance), covariates.sizes(base_of(model), window)))
+        schedule = replace(schedule, y=covariates.days(base_of(model), schedule.y))
         if recipe := gibbs_recipe(model, states, parameters, ("method", method, "refit")):
             refits = Refits(recipe, space, schedule, ess, 1e9 * memory, rng)
             columns, estimates, reliable, info = _from_refits(refits, levels, progress)
         else:
-            shared = SharedDraws(model, space, schedule, ess, rng)
+            run = space, schedule, ess, rng
+            shared = AnchoredDraws(model, *run) if isinstance(model, LongMemorySV) else SharedDraws(model, *run)
             columns, estimates, reliable, info = _from_draws(shared, levels, progress)
     realised = series.iloc[schedule.window :]
     if not reliable.all():
@@ -155,15 +169,15 @@ def _from_refits(engine: Refits, levels: Sequence[float], progress: bool) -> Out
     return columns | {"vol_mcse": engine.vol_mcse}, means, reliable, info
 
 
-def _from_draws(engine: SharedDraws | Refits, levels: Sequence[float], progress: bool) -> Outcome:
+def _from_draws(engine: SharedDraws | AnchoredDraws | Refits, levels: Sequence[float], progress: bool) -> Outcome:
     columns, means, reliable, anchors = [], [], [], 0
-    realised = engine.schedule.y[engine.schedule.window :]
+    realised = base_of(engine.model).returns_of(engine.schedule.y[engine.schedule.window :])
     for block in engine.run(progress):
-        predictive = GridPredictive(block.grid, block.density)
+        predictive = GridPredictive(block.mixture)
         own, realised = np.split(realised, [len(block.ess)])
         columns.append(
             {
-                "vol": np.sqrt(block.variance),
+                **moment_columns(base_of(engine.model).has_mean, block.mixture.mean, block.mixture.variance),
                 **risk_columns(predictive, levels),
                 "logscore": block.log_score,
                 "pit": predictive.cdf(own),

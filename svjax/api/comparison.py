@@ -76,6 +76,8 @@ def compare(fits: "Mapping[Any, Fit] | Iterable[Fit]", *, evidence: str = "impor
     first = listed[0].y.to_numpy()
     for label, fit in zip(labels, listed, strict=True):
         y = fit.y.to_numpy()
+        if not np.array_equal(_volume(fit), _volume(listed[0]), equal_nan=True):
+            raise InputError(f"{labels[0]!r} and {label!r} do not model the same volumes, so they cannot be compared.")
         if len(y) != len(first) or not np.allclose(y, first, rtol=1e-6, atol=0, equal_nan=True):
             raise InputError(
                 f"{labels[0]!r} and {label!r} were fitted to different data, so their likelihoods cannot be "
@@ -84,3 +86,7 @@ def compare(fits: "Mapping[Any, Fit] | Iterable[Fit]", *, evidence: str = "impor
     return comparison(
         {label: fit.criteria(evidence=evidence, seed=seed) for label, fit in zip(labels, listed, strict=True)}
     )
+
+
+def _volume(fit: "Fit") -> np.ndarray:
+    return np.zeros(0) if fit.covariates.volume is None else fit.covariates.volume

@@ -22,11 +22,11 @@ def future_index(index: pd.Index, horizon: int, dates: Any = None) -> pd.Index:
 
 
 def _rhythm(recent: pd.DatetimeIndex) -> pd.DateOffset | None:
-    if frequency := recent.freq or pd.infer_freq(recent):
-        return pd.tseries.frequencies.to_offset(frequency)
+    if frequency := recent.freq or pd.DatetimeIndex(recent, freq="infer").freq:
+        return frequency
     days = np.median((recent[1:] - recent[:-1]) / pd.Timedelta(days=1))
     if 0.9 < days < 1.5:  # trading days with holidays, on whichever weekdays this market opens
-        return pd.offsets.CustomBusinessDay(weekmask=[int(day in recent.dayofweek) for day in range(7)])
+        return pd.offsets.CustomBusinessDay(weekmask=[int(day in recent.day_of_week) for day in range(7)])
     if 6 <= days <= 8:
         return pd.DateOffset(weeks=1)
     if 28 <= days <= 32:

@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 
 from svjax.analysis.convergence import convergence_doubts
+from svjax.api import long_memory
 from svjax.api import validation as check
+from svjax.api.covariates import Covariates, with_covariates
+from svjax.api.long_memory_result import LongMemoryFit
 from svjax.api.result import Fit
 from svjax.engines import gibbs, marginal
 from svjax.engines.posterior import Posterior
@@ -16,21 +19,25 @@ from svjax.engines.quadrature import TOLERANCE, Quadrature, checked_log_likeliho
 from svjax.engines.runner import as_real
 from svjax.exceptions import InputError
 from svjax.models import simulation
+from svjax.models import volume as volumes
+from svjax.models.long_memory import LongMemorySV
+from svjax.models.names import Model, as_model, base_of
 from svjax.models.parameters import check_params
 from svjax.models.prior_sets import PriorChoice, resolve_priors
 from svjax.models.space import Space
-from svjax.models.sv import SV, as_model
 
 
 def fit(
     y: Any,
-    model: SV | str = "normal",
+    model: Model | str = "normal",
     priors: PriorChoice = "default",
     engine: str = "auto",
     draws: int = 1000,
     chains: int = 4,
     seed: int = 0,
     *,
+    regressors: Any = None,
+    volume: Any = None,
     sampler: str = "auto",
     states: str = "auto",
     parameters: str = "auto",
@@ -41,12 +48,14 @@ def fit(
 
     Args:
         y: Returns, as a Series, array or list. NaN is a day with no observation. They are used as given.
-        model: An `SV` object or its short name: normal, t, t-classical, skew-normal or skew-t.
+        model: An `SV` object or its short name, such as ``"skew-t"`` or ``"t+leverage"``.
         priors: default, stochvol, objective or classic; or a dict of changes to the default set, whose
             values are `svjax.priors` objects, or numbers that fix a parameter.
         engine: ``"marginal"`` integrates the states out on a grid, and ``"gibbs"`` samples them.
             ``"auto"`` is the first, unless ``states`` or ``parameters`` names a kernel.
         draws: Draws kept from each of the ``chains``.
+        regressors: A table with a row for each day. Each column gets a coefficient in the mean of the returns.
+        volume: Each day's trading volume, for the volatility-volume model.
         sampler: For the marginal engine, ``"independence"``, ``"hmc"``, or ``"auto"`` for the first
             unless its proposal fits poorly.
         states: The Gibbs engine's state kernel: block (``"auto"``), mixture, mixture-7, accept-reject, random-walk or
@@ -60,45 +69,63 @@ def fit(
     >>> bool(0.9 < sv.fit(y).summary().loc["phi", "mean"] < 1)
     True
     """
-    model = as_model(model)
+    model = with_covariates(as_model(model), regressors, volume)
     check.check_choice("engine", engine, ("auto", "marginal", "gibbs"))
     check.check_choice("sampler", sampler, marginal.SAMPLERS)
     recipe = gibbs_recipe(model, states, parameters, ("engine", engine, "gibbs"))
-    if recipe and sampler != "auto":
-        raise InputError("sampler belongs to the marginal engine. Choose the Gibbs kernels with states and parameters.")
+    if sampler != "auto" and (recipe or isinstance(model, LongMemorySV)):
+        raise InputError("sampler belongs to the marginal engine on a grid. Leave it out here.")
     draws, chains = check.check_count("draws", draws, least=10), check.check_count("chains", chains)
     rng, series = check.generator(seed), check.as_returns(y, zeros)
-    chosen = resolve_priors(model, priors, float(np.log(series.var(ddof=0))))
+    covariates = Covariates.of(base_of(model), series.index, regressors, volume)
+    chosen = resolve_priors(model, priors, float(np.log(series.var(ddof=0))), covariates.sizes(base_of(model)))
+    if isinstance(model, LongMemorySV):
+        return LongMemoryFit.sampled(series, model, chosen, (chains, draws), rng, progress)
     space = Space.of(chosen)
     if recipe:
         run = gibbs.sample(recipe, space, series.to_numpy(), rng, chains, draws, progress)
     else:
-        posterior = Posterior(Quadrature(model, series.to_numpy()), space)
+        posterior = Posterior(Quadrature(model, covariates.days(model, series.to_numpy())), space)
         run = marginal.sample(posterior, rng, chains, draws, sampler, progress)
-    result = Fit(series, model, chosen, run)
+    result = Fit(series, model, chosen, run, covariates)
     check.warn(result.chains.doubts + convergence_doubts(result.summary().loc[list(space.free)]))
     return result
 
 
-def gibbs_recipe(model: SV, states: str, parameters: str, route: tuple[str, str, str]) -> gibbs.Recipe | None:
+def gibbs_recipe(model: Model, states: str, parameters: str, route: tuple[str, str, str]) -> gibbs.Recipe | None:
     """The kernels to run, if the user asks for any. ``route`` is a keyword, its value, and the value that runs them."""
     check.check_choice("states", states, ("auto", *gibbs.STATE_KERNELS))
     check.check_choice("parameters", parameters, ("auto", *gibbs.PARAMETER_KERNELS))
     (keyword, value, needed), named = route, (states, parameters) != ("auto", "auto")
     if named and value not in ("auto", needed):
         raise InputError(f'states and parameters choose Gibbs kernels. Leave them out, or use {keyword}="{needed}".')
-    return gibbs.Recipe.of(model, states, parameters) if named or value == needed else None
+    if not named and value != needed:
+        return None
+    if isinstance(model, LongMemorySV):
+        raise InputError(f"The Gibbs kernels do not serve the {model.name} model. Leave {keyword} at its default.")
+    return gibbs.Recipe.of(model, states, parameters)
 
 
-def loglik(y: Any, model: SV | str, params: Mapping[str, float], *, zeros: str = "keep") -> float:
+def loglik(
+    y: Any,
+    model: Model | str,
+    params: Mapping[str, float],
+    *,
+    regressors: Any = None,
+    volume: Any = None,
+    zeros: str = "keep",
+) -> float:
     """``log p(y | params)`` with the states integrated out, on a grid refined until it is good to 0.01.
 
     >>> import svjax as sv
     >>> round(sv.loglik([0.5, -1.0] * 5, "t", {"mu": 0.0, "phi": 0.9, "sigma": 0.2, "nu": 8.0}), 1)
     -12.8
     """
-    model = as_model(model)
-    value, gap = checked_log_likelihood(model, check.as_returns(y, zeros).to_numpy(), check_params(model, params))
+    model, series = with_covariates(as_model(model), regressors, volume), check.as_returns(y, zeros)
+    if isinstance(model, LongMemorySV):
+        return long_memory.loglik(series, model, check_params(model, params))
+    days = Covariates.of(model, series.index, regressors, volume).days(model, series.to_numpy())
+    value, gap = checked_log_likelihood(model, days, check_params(model, params))
     if gap > TOLERANCE:
         check.warn(
             [
@@ -109,17 +136,27 @@ def loglik(y: Any, model: SV | str, params: Mapping[str, float], *, zeros: str =
     return value
 
 
-def simulate(model: SV | str, params: Mapping[str, float], n: int = 1000, seed: int = 0) -> pd.DataFrame:
-    """``n`` days of returns ``y`` and log variances ``h``, from a stationary start.
+def simulate(
+    model: Model | str, params: Mapping[str, float], n: int = 1000, seed: int = 0, *, regressors: Any = None
+) -> pd.DataFrame:
+    """``n`` days of returns ``y`` and log variances ``h``, and ``regime`` or ``volume`` if the model has them.
 
     >>> import svjax as sv
     >>> sv.simulate("t", {"mu": 0.0, "phi": 0.97, "sigma": 0.2, "nu": 8.0}, n=500).shape
     (500, 2)
     """
-    model = as_model(model)
-    values = jax.tree.map(as_real, check_params(model, params))
-    key = jax.random.key(check.generator(seed).integers(2**31))
-    y, h = (np.asarray(a, float) for a in simulation.simulate(key, model, values, check.check_count("n", n)))
-    if not np.isfinite(y).all():
+    model, n = with_covariates(as_model(model), regressors, None), check.check_count("n", n)
+    params, rng = check_params(model, params), check.generator(seed)
+    if isinstance(model, LongMemorySV):
+        return long_memory.simulate(model, params, n, rng)
+    rows = Covariates.of(model, pd.RangeIndex(n), regressors, None, ahead=True).days(model, np.zeros(n))
+    key = jax.random.key(rng.integers(2**31))
+    path = simulation.simulate(key, model, jax.tree.map(as_real, params), n, as_real(rows))
+    table = pd.DataFrame({"y": np.asarray(path.y, float), "h": np.asarray(path.h, float)})
+    if not np.isfinite(table["y"]).all():
         raise InputError("The simulated returns overflow. Use a smaller mu or sigma, or phi further from 1.")
-    return pd.DataFrame({"y": y, "h": h})
+    if path.regime is not None:
+        table["regime"] = np.asarray(path.regime, int) + 1
+    if model.volume:
+        table["volume"] = volumes.sample(rng, params, table["h"].to_numpy())
+    return table

@@ -10,10 +10,10 @@ import pandas as pd
 
 from svjax.analysis.convergence import convergence_doubts
 from svjax.analysis.long_memory import criteria
-from svjax.analysis.risk import GridPredictive, SampledPredictive, risk_columns
 from svjax.api import validation as check
 from svjax.api.appending import append_returns
-from svjax.api.dates import future_index
+from svjax.api.covariates import Covariates
+from svjax.api.forecasting import Forecaster
 from svjax.api.result import Fit
 from svjax.engines.importance import POOR, unreliable
 from svjax.engines.long_memory import predictive, sampling
@@ -92,34 +92,16 @@ class LongMemoryFit(Fit):
         # One of each draw's paths, at random: they are in the order of their ancestors.
         return pd.DataFrame(h[:, rng.integers(_PATHS, size=draws), np.arange(draws)].astype(float), index=self.y.index)
 
-    def forecast(
-        self,
-        horizon: int = 1,
-        levels: float | Sequence[float] = (0.01, 0.05),
-        *,
-        cumulative: bool = False,
-        dates: Any = None,
-        draws: int = 200_000,
-        seed: int = 0,
-    ) -> pd.DataFrame:
-        index = future_index(self.y.index, check.check_count("horizon", horizon), dates)
-        levels, draws, rng = check.check_levels(levels), check.check_count("draws", draws), check.generator(seed)
-        grid, density, variance = self._origin.laws(horizon)
-        daily = GridPredictive(grid, density)
-        if not np.allclose(daily.total, 1, atol=0.01):
-            check.warn(["The forecast is too wide for its grid, so its tails are inexact. Shorten the horizon."])
-        table = pd.DataFrame({"vol": np.sqrt(variance), **risk_columns(daily, levels)}, index=index)
-        if cumulative and horizon > 1:
-            sums = self._origin.simulate(rng, horizon, draws).cumsum(axis=1)[:, 1:]
-            table.iloc[1:, 1:] = np.column_stack(list(risk_columns(SampledPredictive(sums), levels).values()))
-            correlated = self.model.base.in_mean
-            table.iloc[1:, 0] = sums.std(axis=0, dtype=float) if correlated else np.sqrt(variance.cumsum()[1:])
-        return table
+    def _forecaster(self, index: pd.Index, regressors: Any) -> Forecaster:
+        base, origin, horizon = self.model.base, self._origin, len(index)
+        Covariates.of(base, index, regressors, None)  # refuses any
+        return Forecaster(base, index, origin.laws(horizon), lambda rng, count: origin.simulate(rng, horizon, count))
 
-    def predict(self, horizon: int = 1, draws: int = 4000, *, dates: Any = None, seed: int = 0) -> pd.DataFrame:
-        index = future_index(self.y.index, check.check_count("horizon", horizon), dates)
-        returns = self._origin.simulate(check.generator(seed), horizon, check.check_count("draws", draws))
-        return pd.DataFrame(returns.T.astype(float), index=index)
+    def jumps(self) -> pd.DataFrame:
+        raise InputError("A long-memory fit integrates its jumps out. See residuals() for the surprising days.")
+
+    def regimes(self) -> pd.DataFrame:
+        raise InputError("A long-memory model has no regimes.")
 
     def outliers(self) -> pd.Series:
         raise InputError("A long-memory fit integrates the mixing variables out. See residuals() for outliers.")
@@ -147,9 +129,19 @@ class LongMemoryFit(Fit):
     ) -> pd.DataFrame:
         raise InputError("A long-memory fit cannot be reweighted to other priors. Fit again, and use sv.compare.")
 
-    def update(self, new_returns: Any, *, zeros: str = "keep", seed: int = 0, progress: bool = True) -> Fit:
+    def update(
+        self,
+        new_returns: Any,
+        *,
+        regressors: Any = None,
+        volume: Any = None,
+        zeros: str = "keep",
+        seed: int = 0,
+        progress: bool = True,
+    ) -> Fit:
         """A new fit of these returns followed by the new ones, under the same priors. It is always ``refitted``."""
         y, rng = append_returns(self.y, new_returns, zeros), check.generator(seed)
+        Covariates.of(self.model.base, y.index, regressors, volume)  # refuses any
         if len(y) == len(self.y):
             return self
         result = self.sampled(y, self.model, self.priors, self.draws["mu"].shape, rng, progress)

@@ -1,7 +1,7 @@
 """A fitted model, and what can be asked of it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,28 +10,27 @@ import pandas as pd
 
 from svjax.analysis.convergence import MIN_ESS, convergence_doubts, diagnose, summarise
 from svjax.analysis.moments import moment_table
-from svjax.analysis.risk import GridPredictive, SampledPredictive, risk_columns
 from svjax.analysis.specification import residual_tests
 from svjax.api import validation as check
 from svjax.api.appending import append_returns
 from svjax.api.comparison import criteria_of
+from svjax.api.covariates import Covariates
 from svjax.api.dates import future_index
+from svjax.api.forecasting import Forecaster
 from svjax.engines import online
 from svjax.engines.chains import Chains
-from svjax.engines.forecasting import look_ahead, simulate_ahead
 from svjax.engines.importance import Pooled, pooled
 from svjax.engines.posterior import Posterior
 from svjax.engines.quadrature import Quadrature, take
 from svjax.engines.residuals import residuals
-from svjax.engines.states import state_laws, state_paths
+from svjax.engines.states import event_means, state_laws, state_paths
 from svjax.exceptions import InputError
 from svjax.models.prior_sets import PriorChoice, PriorSet
 from svjax.models.space import Space
 from svjax.models.sv import SV
 
-# Parameter draws mixed over. States and returns are integrated exactly given each, so few are needed.
+# Parameter draws mixed over. States are integrated exactly given each, so few are needed.
 _STATE_DRAWS = 256
-_FORECAST_DRAWS = 1024
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +41,7 @@ class Fit:
     model: SV
     priors: PriorSet
     chains: Chains
+    covariates: Covariates = field(default_factory=Covariates)
 
     @property
     def draws(self) -> dict[str, np.ndarray]:
@@ -60,7 +60,9 @@ class Fit:
 
     @cached_property
     def _quadrature(self) -> Quadrature:
-        return Quadrature(self.model, self.y.to_numpy(), self.info.get("grid_level", 0))
+        return Quadrature(
+            self.model, self.covariates.days(self.model, self.y.to_numpy()), self.info.get("grid_level", 0)
+        )
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
@@ -98,39 +100,56 @@ class Fit:
         levels: float | Sequence[float] = (0.01, 0.05),
         *,
         cumulative: bool = False,
+        regressors: Any = None,
         dates: Any = None,
         draws: int = 200_000,
         seed: int = 0,
     ) -> pd.DataFrame:
-        """The predictive sd (``vol``), VaR and ES of each of the next ``horizon`` returns.
+        """The predictive sd (``vol``), VaR and ES of each of the next ``horizon`` returns, and any ``mean``.
 
         These come from the predictive mixture by quadrature. With ``cumulative``, row k is for the sum of the
-        first k returns, and its VaR and ES come from ``draws`` simulated paths once k exceeds one. Rows carry
-        ``dates`` if given, and otherwise continue the sample's calendar, which knows no holidays.
+        first k returns. Past the first day, those sums and models with lagged returns use ``draws`` simulated
+        paths. A model with ``regressors`` needs their values on the days ahead. Rows carry ``dates`` if given,
+        and otherwise continue the sample's calendar, which knows no holidays.
         """
-        horizon, levels = check.check_count("horizon", horizon), check.check_levels(levels)
-        draws, rng = check.check_count("draws", draws), check.generator(seed)
-        index = future_index(self.y.index, horizon, dates)
-        parameters, shares = self.chains.thinned(_FORECAST_DRAWS)
-        outlook = look_ahead(self._quadrature, parameters, shares, horizon)
-        daily = GridPredictive(outlook.grid, outlook.density)
-        if not np.allclose(daily.total, 1, atol=0.01):
-            check.warn(["The forecast is too wide for its grid, so its tails are inexact. Shorten the horizon."])
-        variance, columns = outlook.variance, risk_columns(daily, levels)
-        if cumulative and horizon > 1:
-            sums = simulate_ahead(rng, self.model, parameters, outlook, draws).cumsum(axis=1)
-            for name, values in risk_columns(SampledPredictive(sums[:, 1:]), levels).items():
-                columns[name][1:] = values
-            variance = variance.cumsum()
-        return pd.DataFrame({"vol": np.sqrt(variance), **columns}, index=index)
+        levels, draws, rng = check.check_levels(levels), check.check_count("draws", draws), check.generator(seed)
+        index = future_index(self.y.index, check.check_count("horizon", horizon), dates)
+        return self._forecaster(index, regressors).table(levels, cumulative, rng, draws)
 
-    def predict(self, horizon: int = 1, draws: int = 4000, *, dates: Any = None, seed: int = 0) -> pd.DataFrame:
+    def predict(
+        self, horizon: int = 1, draws: int = 4000, *, regressors: Any = None, dates: Any = None, seed: int = 0
+    ) -> pd.DataFrame:
         """Joint predictive draws of the next returns: a row for each day, a column for each draw."""
-        horizon, draws = check.check_count("horizon", horizon), check.check_count("draws", draws)
-        rng, index = check.generator(seed), future_index(self.y.index, horizon, dates)
-        parameters, shares = self.chains.thinned(_FORECAST_DRAWS)
-        outlook = look_ahead(self._quadrature, parameters, shares, horizon)
-        return pd.DataFrame(simulate_ahead(rng, self.model, parameters, outlook, draws).T.astype(float), index=index)
+        draws, rng = check.check_count("draws", draws), check.generator(seed)
+        index = future_index(self.y.index, check.check_count("horizon", horizon), dates)
+        return pd.DataFrame(self._forecaster(index, regressors).paths(rng, draws).T.astype(float), index=index)
+
+    def _forecaster(self, index: pd.Index, regressors: Any) -> Forecaster:
+        return Forecaster.on_grid(self._quadrature, self.chains, index, regressors)
+
+    @cached_property
+    def _events(self) -> pd.DataFrame:
+        return pd.DataFrame(event_means(self._quadrature, *self.chains.thinned(_STATE_DRAWS)), index=self.y.index)
+
+    def jumps(self) -> pd.DataFrame:
+        """Each day's posterior ``probability`` of a jump in its return, and the jump's mean ``size`` if there was one.
+
+        ``vol_probability`` is that of a jump in volatility between the day before and this one.
+        """
+        columns = {}
+        if self.model.jumps:
+            columns = {"probability": self._events["jump"], "size": self._events["jump_size"] / self._events["jump"]}
+        if self.model.vol_jumps:
+            columns["vol_probability"] = self._events["next_vol_jump"].shift(fill_value=0.0)
+        if not columns:
+            raise InputError(f"The {self.model.name} model has no jumps. Add +jumps or +vol-jumps to its name.")
+        return pd.DataFrame(columns)
+
+    def regimes(self) -> pd.DataFrame:
+        """Each day's posterior probability of each regime, from the calmest up."""
+        if self.model.regimes == 1:
+            raise InputError(f"The {self.model.name} model has no regimes. Add +switching to its name.")
+        return self._events.filter(like="regime_")
 
     def outliers(self) -> pd.Series:
         """Each day's posterior mean of the t law's mixing variable U. It is near one, and small on an outlier."""
@@ -156,8 +175,7 @@ class Fit:
 
         They are independent standard normals if the model is right. A missing day has NaN.
         """
-        means = {name: float(values.mean()) for name, values in self.draws.items()}
-        return pd.Series(residuals(self._quadrature, means), index=self.y.index, name="residual")
+        return pd.Series(residuals(self._quadrature, self.chains.point()), index=self.y.index, name="residual")
 
     def residual_tests(self, lags: int = 10) -> pd.DataFrame:
         """Ljung-Box on the residuals and their squares, Jarque-Bera, ARCH and BDS. A small p-value rejects."""
@@ -196,18 +214,35 @@ class Fit:
 
         return sensitivity(self, priors, seed, progress)
 
-    def update(self, new_returns: Any, *, zeros: str = "keep", seed: int = 0, progress: bool = True) -> "Fit":
+    def update(
+        self,
+        new_returns: Any,
+        *,
+        regressors: Any = None,
+        volume: Any = None,
+        zeros: str = "keep",
+        seed: int = 0,
+        progress: bool = True,
+    ) -> "Fit":
         """A new fit, of these returns followed by the new ones under the same priors, without starting over.
 
-        Its ``info["update"]`` says whether the draws were ``reweighted``, ``refreshed`` or ``refitted``.
+        A model with ``regressors`` or ``volume`` needs those for the new days. The new fit's
+        ``info["update"]`` says whether the draws were ``reweighted``, ``refreshed`` or ``refitted``.
         """
         y, old = append_returns(self.y, new_returns, zeros), len(self.y)
         rng = np.random.default_rng([check.check_count("seed", seed, least=0), old])
         if len(y) == old:
             return self
         posterior, pool, doubts = self._pooled
-        posterior = replace(posterior, quadrature=replace(posterior.quadrature, y=y.to_numpy()))
-        result = replace(self, y=y, chains=online.update(posterior, rng, pool, old, self.draws["mu"].shape, progress))
+        covariates = self.covariates.followed_by(Covariates.of(self.model, y.index[old:], regressors, volume))
+        days = covariates.days(self.model, y.to_numpy())
+        posterior = replace(posterior, quadrature=replace(posterior.quadrature, y=days))
+        result = replace(
+            self,
+            y=y,
+            covariates=covariates,
+            chains=online.update(posterior, rng, pool, old, self.draws["mu"].shape, progress),
+        )
         check.warn(doubts + result.chains.doubts)
         if result.info.get("distinct_draws", 0) < 3 * MIN_ESS:  # otherwise this would only cost time
             check.warn(convergence_doubts(result._summary.loc[list(posterior.space.free)]))

@@ -51,7 +51,9 @@ def _under(fit: Fit, priors: PriorSet, seed: int, progress: bool) -> pd.DataFram
     logs, method, source = _reweighted(fit, priors), "reweighted", fit
     if logs is None:
         chains, draws = fit.draws["mu"].shape
-        source = fitting.fit(fit.y, fit.model, priors, draws=draws, chains=chains, seed=seed, progress=progress)
+        source = fitting.fit(
+            fit.y, fit.model, priors, draws=draws, chains=chains, seed=seed, progress=progress, **vars(fit.covariates)
+        )
         method = "refitted"
     posterior, pool, _ = source._pooled
     if pool:
@@ -87,6 +89,9 @@ def sensitivity(fit: Fit, choices: Any, seed: int, progress: bool) -> pd.DataFra
             'priors must be a list such as ["objective", {"phi": sv.priors.Uniform()}], or a labelled dict.'
         )
     log_variance = float(np.log(fit.y.var(ddof=0)))
-    resolved = {label: resolve_priors(fit.model, choice, log_variance) for label, choice in choices.items()}
+    resolved = {
+        label: resolve_priors(fit.model, choice, log_variance, fit.covariates.sizes(fit.model))
+        for label, choice in choices.items()
+    }
     tables = {label: _under(fit, priors, seed, progress) for label, priors in resolved.items()}
     return pd.concat(tables, names=["priors", "parameter"])

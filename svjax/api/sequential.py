@@ -15,10 +15,11 @@ from svjax.engines.weights import normalise
 from svjax.exceptions import InputError
 from svjax.filters.cloud import require_basic
 from svjax.filters.particle_learning import require_learnable
+from svjax.models.names import Model, as_model, base_of
 from svjax.models.parameters import check_params
 from svjax.models.prior_sets import PriorChoice, resolve_priors
 from svjax.models.space import Space
-from svjax.models.sv import SV, as_model
+from svjax.models.sv import SV
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,10 +91,9 @@ class SequentialComparison:
         return self.summary().to_string(float_format="{:.3f}".format)
 
 
-def _basic(model: SV | str) -> SV:
-    model = as_model(model)
-    require_basic(model)
-    return model
+def _basic(model: Model | str) -> SV:
+    require_basic(chosen := as_model(model))
+    return base_of(chosen)
 
 
 def _share(name: str, value: Any) -> float:
@@ -157,7 +157,7 @@ def learn(
         shrinkage: Liu and West's a.
         threshold: Resample when the ESS falls below this share of the particles; 1 means every day.
     """
-    model = as_model(model)
+    model = _basic(model)
     options = method, particles, runs, seed, shrinkage, threshold, zeros, progress
     return _learn(y, {model.name: (model, priors)}, *options)[model.name]
 

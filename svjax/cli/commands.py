@@ -11,8 +11,9 @@ from svjax.api.result import Fit
 from svjax.api.validation import check_levels
 from svjax.cli import options
 from svjax.cli.output import emit
-from svjax.models.parameters import PARAMETERS
-from svjax.models.sv import as_model
+from svjax.exceptions import InputError
+from svjax.models.names import as_model
+from svjax.models.parameters import describe
 
 
 def _fit(settings: dict[str, Any]) -> Fit:
@@ -53,6 +54,10 @@ def forecast(
 ) -> None:
     """Forecast volatility, VaR and ES for the days after the data."""
     checked = check_levels(levels)
+    if settings["regressors"]:
+        raise InputError(
+            "A forecast needs the regressors' future values, which FILE lacks. Use Fit.forecast in Python."
+        )
     result = _fit(settings)
     table = result.forecast(horizon, checked, cumulative=cumulative, seed=settings["seed"])
     title = f"{result.model.name} SV forecast of {'cumulated' if cumulative else 'single'} returns"
@@ -96,7 +101,7 @@ def backtest(as_json: bool, out: Path | None, **settings: Any) -> None:
 def simulate(model: str, params: dict[str, float], n: int, seed: int, as_json: bool, out: Path | None) -> None:
     """Simulate returns y and log variances h, and print them as CSV."""
     chosen = as_model(model)
-    params = {name: PARAMETERS[name].typical for name in chosen.parameters} | params
+    params = {name: describe(name).typical for name in chosen.parameters} | params
     table = fitting.simulate(chosen, params, n, seed).rename_axis("step")
     click.echo(f"{chosen.name} SV model with {', '.join(f'{k}={v:g}' for k, v in params.items())}.", err=True)
     text = f"Wrote {n} days to {out}." if out else table.to_csv(lineterminator="\n").rstrip()

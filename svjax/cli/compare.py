@@ -1,5 +1,6 @@
 """The compare command."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from svjax.api import comparison, fitting
 from svjax.cli import options
 from svjax.cli.output import emit
 from svjax.exceptions import InputError
-from svjax.models.sv import as_model
+from svjax.models.names import as_model
 
 
 @click.command()
@@ -30,7 +31,7 @@ def compare(models: tuple[str, ...], evidence: str, as_json: bool, out: Path | N
 
     --fix applies to every model that has the parameter.
     """
-    chosen = list(dict.fromkeys(as_model(name) for value in models for name in value.split(",")))
+    chosen = list(dict.fromkeys(as_model(name) for value in models for name in re.split(r",(?![^(]*\))", value)))
     if len(chosen) < 2:
         raise InputError("Name at least two different models, as in --model normal,t.")
     if unused := [name for name in settings["fix"] if not any(name in model.parameters for model in chosen)]:

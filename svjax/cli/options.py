@@ -53,7 +53,7 @@ def _check_out(context: click.Context, _: click.Parameter, path: Path | None) ->
 
 
 model = click.option(
-    "--model", default="normal", show_default=True, help="normal, t, t-classical, skew-normal or skew-t."
+    "--model", default="normal", show_default=True, help="An error law and features, such as skew-t or t+leverage."
 )
 levels = click.option(
     "--levels", multiple=True, default=["0.01,0.05"], show_default=True, callback=_parse_levels,
@@ -64,12 +64,16 @@ data = _together(
     click.option("--example", type=click.Choice(list(EXAMPLES)), help="Built-in data, in place of FILE."),
     click.option("--column", help="The column of FILE to read."),
     click.option("--kind", type=click.Choice(KINDS), default="auto", help="Whether it holds prices or returns."),
+    click.option("--regressor", "regressors", multiple=True, help="A column of FILE for the mean equation."),
+    click.option("--volume", help="The column of FILE that holds trading volume."),
     click.option("--last", type=click.IntRange(min=1), help="Use only this many of the latest returns."),
     click.option("--zeros", type=click.Choice(["keep", "missing"]), default="keep", help="How to treat exact zeros."),
 )
 posterior = _together(
     click.option("--priors", type=click.Choice(list(PRIOR_SETS)), default="default", help="The set of priors."),
     click.option("--fix", multiple=True, callback=parse_assignments, help="Fix a parameter, such as nu=8."),
+    click.option("--states", default="auto", help="A Gibbs state kernel, such as mixture or block."),
+    click.option("--parameters", default="auto", help="A Gibbs parameter kernel: hmc, conjugate or regression."),
     click.option("--progress/--no-progress", default=True, help="Show a bar during long work."),
 )
 chains = _together(
@@ -88,15 +92,20 @@ output = _together(
 
 
 def load(options: dict[str, Any]) -> pd.Series:
-    """The returns that the `data` options name. Those options are removed, and what was read is reported."""
+    """The returns that the `data` options name. Those options are consumed, and what was read is reported."""
     file, example, column, kind, last = (options.pop(name) for name in ("file", "example", "column", "kind", "last"))
     out = click.get_current_context().params["out"]
     if (file is None) == (example is None):
         raise InputError("Give a CSV file or --example sp500, but not both.")
     if file and out and out.exists() and file.exists() and out.samefile(file):
         raise InputError(f"--out would overwrite the data in {file}. Name another file.")
-    y, kind = (EXAMPLES[example](), "price") if example else read(file, column, kind)
-    y = y.iloc[-(last or 0) :]
+    regressors, volume = list(options["regressors"]), options["volume"]
+    if example and (regressors or volume):
+        raise InputError("--regressor and --volume name columns of FILE, and the example has none.")
+    beside = [*regressors, *([volume] if volume else [])]
+    y, kind, others = (EXAMPLES[example](), "price", None) if example else read(file, column, kind, beside)
+    y, others = y.iloc[-(last or 0) :], pd.DataFrame(others).iloc[-(last or 0) :]
+    options["regressors"], options["volume"] = others[regressors] if regressors else None, others.get(volume)
     source = "percent log returns from the prices in" if kind == "price" else "returns from"
     span = f", {label(y.index, 0)} to {label(y.index, -1)}" if len(y) else ""
     click.echo(f"Read {y.count()} {source} {y.name!r}{span}.", err=True)

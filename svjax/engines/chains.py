@@ -7,6 +7,7 @@ import numpy as np
 
 from svjax.engines.posterior import Weighted
 from svjax.engines.quadrature import Draws
+from svjax.models.parameters import describe
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,12 @@ class Chains:
     daily: dict[str, np.ndarray] = field(default_factory=dict)  # posterior means of latent variables, by day
     log_likelihood: np.ndarray | None = None  # (chains, draws), with the states integrated out
     pool: Weighted | None = None  # exactly weighted proposals, where they cover the posterior well
+
+    def point(self) -> dict[str, float]:
+        """The posterior mean; or the likeliest draw, where a mean would blend relabellings of the same law."""
+        if self.log_likelihood is None or not any(describe(name).label for name in self.draws):
+            return {name: float(values.mean()) for name, values in self.draws.items()}
+        return {name: float(values.flat[np.argmax(self.log_likelihood)]) for name, values in self.draws.items()}
 
     def thinned(self, count: int) -> tuple[Draws, np.ndarray]:
         """The distinct draws among ``count`` evenly spaced ones, and the share of each."""

@@ -15,7 +15,7 @@ from svjax.engines import runner
 from svjax.engines.posterior import Posterior
 from svjax.engines.quadrature import take
 from svjax.engines.shapes import shape_for
-from svjax.filters.grid import Shape
+from svjax.filters.moves import Shape
 from svjax.filters.placement import Placement
 from svjax.filters.predictive import each_day
 from svjax.models.space import Space
@@ -56,9 +56,16 @@ def expand(posterior: Posterior, u: np.ndarray, axes: np.ndarray) -> Expansion:
     pair = np.resize(np.arange(len(rows)), -(-len(rows) // 8) * 8)  # whole vectors
     placement = take(quadrature.place(space.constrain(u[None])[0]), np.zeros_like(pair))
     lanes = map(runner.as_real, (np.tile(u, (len(pair), 1)), axes.T[rows[pair]], axes.T[columns[pair]]))
-    fixed = quadrature.model, shape_for(placement, len(y)), space, runner.pad_days(y), len(y), placement
+    fixed = (
+        quadrature.model,
+        shape_for(quadrature.model, placement, len(y)),
+        space,
+        runner.pad_days(y),
+        len(y),
+        placement,
+    )
     values, first, second = (np.asarray(part, float)[:, : len(rows)] for part in _derivatives(*fixed, *lanes))
-    first, observed = first[:, rows == columns], np.flatnonzero(~np.isnan(y))
+    first, observed = first[:, rows == columns], np.flatnonzero(~np.isnan(quadrature.returns))
     information = np.zeros((len(u), len(u)))
     information[rows, columns] = information[columns, rows] = -second.sum(axis=0)
     return Expansion(u, float(values[:, 0].sum()), first[observed] + first[-1] / len(observed), information)

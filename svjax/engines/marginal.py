@@ -5,7 +5,6 @@ likelihoods computed in parallel. The Metropolis chain then runs over the stored
 no proposal fits the posterior well, Hamiltonian Monte Carlo runs on the same density instead.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -15,12 +14,14 @@ from svjax.engines import runner
 from svjax.engines.chains import Chains
 from svjax.engines.marginal_hmc import run_hmc
 from svjax.engines.posterior import Posterior, Weighted
+from svjax.engines.proposal import Proposal
 from svjax.engines.quadrature import FINEST, TOLERANCE, Draws, take
 from svjax.engines.weights import heavy_tailed, normalise, pareto_k, resample
 
 SAMPLERS = ("auto", "independence", "hmc")
 _BURN_IN = 24
-_MANY_PARAMETERS = 12
+_MANY_PARAMETERS = 30
+_FAIR, _POOR = 0.4, 0.02  # importance efficiencies
 
 
 def sample(
@@ -63,47 +64,53 @@ def _run(posterior: Posterior, rng: np.random.Generator, chains: int, draws: int
     if sampler == "auto" and len(posterior.space.free) > _MANY_PARAMETERS:
         sampler = "hmc"
     count = 1024 if sampler == "hmc" else max(512, chains * (draws + _BURN_IN))
-    pool, k, poor = _best_pool(posterior, rng, count, lambda: bar.reset(count), bar.update)
-    info = {"efficiency": pool.efficiency, "pareto_k": k}
+    pool, proposal = _best_pool(posterior, rng, count, bar)
+    if sampler != "hmc" and _POOR <= pool.efficiency < _FAIR:  # take several steps for each draw kept
+        more = count * int((_FAIR if pool.efficiency > 0.15 else 2.5 * _FAIR) / pool.efficiency)
+        bar.reset(more)
+        pool = pool.joined(posterior.weigh(rng, proposal, more, advance=bar.update))
+    weights = normalise(pool.log_weights)
+    info = {"efficiency": pool.efficiency, "pareto_k": pareto_k(weights)}
+    poor = pool.efficiency < _POOR or heavy_tailed(weights, info["pareto_k"])
     if sampler == "hmc" or (poor and sampler == "auto"):
         run = run_hmc(posterior, rng, pool, chains, draws, bar)
         return replace(run, info=run.info | info)
-    index = metropolis(rng, pool.log_weights[: chains * (draws + _BURN_IN)].reshape(chains, -1))[:, _BURN_IN:]
+    run = chains_over(rng, pool, chains, draws)
     doubt = (
-        f"The proposal fits the posterior poorly (efficiency {pool.efficiency:.2f}, Pareto k {k:.2f}). "
+        f"The proposal fits the posterior poorly (efficiency {pool.efficiency:.2f}, Pareto k {info['pareto_k']:.2f}). "
         'Use sampler="hmc".'
     )
-    return Chains(
-        take(pool.draws, index),
-        {"sampler": "independence", "acceptance": float(np.mean(np.diff(index) != 0)), **info},
-        [doubt] if poor else [],
-        log_likelihood=pool.log_likelihood[index],
-        pool=None if poor else pool,
-    )
+    return replace(run, info=run.info | info, doubts=[doubt] if poor else [], pool=None if poor else pool)
 
 
-def _best_pool(
-    posterior: Posterior,
-    rng: np.random.Generator,
-    count: int,
-    restart: Callable[[], Any],
-    advance: Callable[[int], Any],
-) -> tuple[Weighted, float, bool]:
-    """Exactly weighted proposals, their Pareto k, and whether they are still poor after two more fits."""
+def _best_pool(posterior: Posterior, rng: np.random.Generator, count: int, bar: Any) -> tuple[Weighted, Proposal]:
+    """Exactly weighted draws and their proposal, which is fitted again to them up to twice if that promises much."""
     training = int(np.clip(count // 512 * 256, 1024, 4096))
-    proposal = posterior.adapt(rng, training)
+    proposal, before = posterior.adapt(rng, training), 0.0
     for retries_left in (2, 1, 0):
-        restart()
-        pool = posterior.weigh(rng, proposal, count, advance=advance)
-        weights = normalise(pool.log_weights)
-        k = pareto_k(weights)
-        poor = pool.efficiency < 0.2 or heavy_tailed(weights, k)
-        if not retries_left or not (poor or pool.efficiency < 0.4):
+        bar.reset(count)
+        pool = posterior.weigh(rng, proposal, count, advance=bar.update)
+        # A chain stays on a draw for about as many steps as its weight is times the mean.
+        sticky = normalise(pool.log_weights).max() > max(0.005, 20 / count)
+        if not retries_left or not (
+            (sticky and pool.efficiency > _FAIR)
+            or max(0.15, 1.2 * before) < pool.efficiency < _FAIR
+            or pool.efficiency < 2 * _POOR
+        ):
             break
-        proposal = posterior.refit(rng, pool)
-        if pool.efficiency < 0.1:  # the scout misled the search
+        proposal, before = posterior.refit(rng, pool), pool.efficiency
+        if pool.efficiency < 2 * _POOR:  # the scout misled the search
             proposal = posterior.adapt(rng, training, proposal, exact=True)
-    return pool, k, poor
+    return pool, proposal
+
+
+def chains_over(rng: np.random.Generator, pool: Weighted, chains: int, draws: int) -> Chains:
+    """Metropolis chains that use the whole pool, thinned evenly to this many draws each."""
+    length = len(pool.u) // chains
+    held = metropolis(rng, pool.log_weights[: chains * length].reshape(chains, length))
+    index = held[:, np.linspace(_BURN_IN, length - 1, draws).round().astype(int)]
+    info = {"sampler": "independence", "acceptance": float(np.mean(np.diff(held[:, _BURN_IN:]) != 0))}
+    return Chains(take(pool.draws, index), info, log_likelihood=pool.log_likelihood[index], pool=pool)
 
 
 def metropolis(rng: np.random.Generator, log_weights: np.ndarray) -> np.ndarray:

@@ -18,8 +18,10 @@ from svjax.engines.posterior import Posterior, Weighted
 from svjax.engines.proposal import moments
 from svjax.engines.quadrature import LEVELS, take
 from svjax.engines.shapes import shape_for
+from svjax.engines.shear import Shear
 from svjax.engines.weights import resample, temper
-from svjax.filters.grid import Shape, log_likelihood
+from svjax.filters.grid import log_likelihood
+from svjax.filters.moves import Shape
 from svjax.filters.placement import place_within
 from svjax.kernels.hmc import Tuning, hmc_step, start_tuning
 from svjax.models.sv import SV
@@ -69,12 +71,12 @@ def run_hmc(
     quadrature, space, model = posterior.quadrature, posterior.space, posterior.quadrature.model
     weights, _ = temper(pool.log_weights, 50)
     chosen = rng.permutation(resample(rng, weights, max(256, chains)))
-    typical, shear = take(pool.draws, chosen), posterior.shear(pool, weights)
+    typical, shear = take(pool.draws, chosen), Shear.fitted(space, quadrature.observed, pool.u, weights)
     placement, resolution = quadrature.place(typical), LEVELS[quadrature.level]
     y, days = runner.pad_days(quadrature.y), len(quadrature.y)
     bounds = runner.as_real(placement.bounds(typical["mu"], 0.02))
     needed = np.quantile(place_within(model, typical, y, bounds, resolution).nodes, 0.99)
-    shape = shape_for(placement._replace(nodes=np.maximum(placement.nodes, needed)), days)
+    shape = shape_for(model, placement._replace(nodes=np.maximum(placement.nodes, needed)), days)
     fixed = model, shape, (space, shear, y, days, bounds, resolution)
     sampling = -(-draws // _CHUNK)
     bar.reset(chains * _CHUNK * (sum(_WARM_UP) + sampling))

@@ -1,7 +1,8 @@
 """Average the draws' predictive laws for a return, on one grid of returns that all of them share.
 
-Each draw predicts masses on its own nodes. One matrix product with the observation density at the shared
-returns gives the mixture's density there, so no root is searched for draw by draw.
+Each draw predicts masses on its own rows. One matrix product with the observation density at the shared
+returns gives the mixture's density there, so no root is searched for draw by draw. Under a mean equation the
+returns are measured from each day's typical mean, and each draw's density is slid to its own mean first.
 """
 
 from typing import NamedTuple
@@ -11,17 +12,17 @@ import numpy as np
 from jax import Array
 
 from svjax.engines.quadrature import Draws
-from svjax.filters.grid import Chain
+from svjax.filters.chains import Chain
 from svjax.filters.placement import Placement
-from svjax.models.laws import Params
+from svjax.models.priors import Values
 from svjax.models.sv import SV
 
 
 class ReturnGrid(NamedTuple):
     """Returns ``scale * sinh(u)`` for evenly spaced u: dense near zero, geometric in the tails."""
 
-    scale: float
-    u: np.ndarray
+    scale: Values
+    u: Values
 
     @classmethod
     def covering(cls, draws: Draws, placement: Placement) -> "ReturnGrid":
@@ -31,20 +32,65 @@ class ReturnGrid(NamedTuple):
         return cls(float(scale), np.linspace(-end, end, 192))
 
     @property
-    def returns(self) -> np.ndarray:
-        return self.scale * np.sinh(self.u)
+    def returns(self) -> Values:
+        return self.scale * self.u.__array_namespace__().sinh(self.u)
 
 
-def mix(
-    model: SV, params: Params, chain: Chain, predicted: Array, weights: Array, returns: Array
-) -> tuple[Array, Array]:
-    """Weighted sums over lanes of the return's density ``(rows, returns)`` and variance ``(rows,)``.
+class Mixture(NamedTuple):
+    """Laws of a return, one a day."""
 
-    ``predicted`` is (rows, nodes, lanes) and ``weights`` broadcasts against (rows, lanes).
+    grid: ReturnGrid
+    centre: np.ndarray  # (days,), from which the grid's returns are measured
+    sums: np.ndarray  # (days, returns + 2), as `mix` gives them
+
+    @classmethod
+    def centred(cls, grid: ReturnGrid, density: np.ndarray, variance: np.ndarray) -> "Mixture":
+        """Laws with mean zero."""
+        zero = np.zeros(len(variance))
+        return cls(grid, zero, np.column_stack([density, zero, variance]))
+
+    @property
+    def density(self) -> np.ndarray:
+        return self.sums[:, :-2]
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self.centre + self.sums[:, -2]
+
+    @property
+    def variance(self) -> np.ndarray:
+        return self.sums[:, -1] - self.sums[:, -2] ** 2
+
+
+def typical_means(model: SV, draws: Draws, days: np.ndarray) -> np.ndarray:
+    """The mean equation on these days, at the draws' medians."""
+    return np.zeros(len(days)) + model.mean_equation({name: np.median(v) for name, v in draws.items()}, days)
+
+
+def mix(chain: Chain, predicted: Array, weights: Array, grid: ReturnGrid, days: Array, centre: Array) -> Array:
+    """Weighted sums over lanes, for each of ``days``, of the density on the grid and then of two moments.
+
+    ``predicted`` is (days, rows, lanes) and ``weights`` broadcasts against (days, lanes).
     """
-    weights = weights[..., None, :]
+    model, weights = chain.model, weights[..., None, :]
     masses = jnp.where(weights > 0, predicted * weights, 0)
-    table = jnp.exp(chain.log_observation(returns[:, None, None]))
-    table = jnp.concatenate([table, model.observation_variance(params, chain.nodes)[None]])
-    sums = jnp.einsum("knb,gnb->kg", masses, jnp.nan_to_num(table, posinf=0), precision="highest")
-    return sums[:, :-1], sums[:, -1]
+    law = model.returns(chain.params)(chain.states)
+    moments = jnp.stack(jnp.broadcast_arrays(law.mean, law.second_moment))
+    table = jnp.nan_to_num(jnp.concatenate([jnp.exp(law.log_density(grid.returns[:, None, None])), moments]), posinf=0)
+    if not model.has_mean_equation:
+        return jnp.einsum("knb,gnb->kg", masses, table, precision="highest")
+    each = jnp.einsum("knb,gnb->kbg", masses, table, precision="highest")
+    shift = jnp.nan_to_num(model.mean_equation(chain.params, days[:, None]) - centre[:, None])
+    mass, first, second = masses.sum(axis=1), each[..., -2], each[..., -1]
+    moments = jnp.stack([first + mass * shift, second + shift * (2 * first + mass * shift)], axis=-1)
+    return jnp.concatenate([_slide(each[..., :-2], grid, shift), moments], axis=-1).sum(axis=1)
+
+
+def _slide(density: Array, grid: ReturnGrid, shift: Array) -> Array:
+    """``density (..., returns)`` moved up by ``shift (...)``, by cubic interpolation of its log."""
+    place = (jnp.arcsinh((grid.returns - shift[..., None]) / grid.scale) - grid.u[0]) / (grid.u[1] - grid.u[0])
+    place = jnp.clip(place, 0, len(grid.u) - 1)
+    left = jnp.clip(place.astype(int), 1, len(grid.u) - 3)
+    t, logs = place - left, jnp.log(density + 1e-36)
+    a, b, c, d = (jnp.take_along_axis(logs, left + k, axis=-1, mode="promise_in_bounds") for k in (-1, 0, 1, 2))
+    return jnp.exp(b + t * (c - b) + t * (t - 1) / 6 * ((2 - t) * (a - 2 * b + c) + (1 + t) * (b - 2 * c + d)))

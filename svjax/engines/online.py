@@ -22,7 +22,8 @@ from svjax.engines.posterior import Posterior, Weighted
 from svjax.engines.quadrature import LEVELS, TOLERANCE, Draws, Quadrature, take
 from svjax.engines.shapes import choose_shapes, lanes_for
 from svjax.engines.weights import effective_size, normalise, resample
-from svjax.filters.grid import Shape, log_densities
+from svjax.filters.grid import log_densities
+from svjax.filters.moves import Shape
 from svjax.filters.placement import Placement, Resolution, place
 from svjax.models.laws import Params
 from svjax.models.sv import SV
@@ -61,7 +62,7 @@ def _blocks(index: np.ndarray, lanes: int) -> Iterator[tuple[np.ndarray, int, np
 
 def log_predictive(quadrature: Quadrature, draws: Draws, old: int, memory: int) -> np.ndarray:
     """Each draw's log density of ``y[old:]`` given the ``memory`` observed days before it."""
-    observed, count = np.flatnonzero(~np.isnan(quadrature.y[:old])), len(draws["mu"])
+    observed, count = np.flatnonzero(~np.isnan(quadrature.returns[:old])), len(draws["mu"])
     start = int(observed[-memory]) if memory < len(observed) else 0
     fixed = quadrature.model, runner.pad_days(quadrature.y[start:]), old - start, len(quadrature.y) - start
     params, level = jax.tree.map(runner.as_real, draws), Resolution(*runner.as_real(LEVELS[quadrature.level]))
@@ -72,8 +73,8 @@ def log_predictive(quadrature: Quadrature, draws: Draws, old: int, memory: int) 
     usable = np.flatnonzero(np.isfinite(placement.rough_log_likelihood + placement.nodes + placement.band))
     jobs = [
         (shape, *block)
-        for shape, members in choose_shapes(take(placement, usable), len(quadrature.y))
-        for block in _blocks(usable[members], lanes_for(shape, 0))
+        for shape, members in choose_shapes(quadrature.model, take(placement, usable), len(quadrature.y))
+        for block in _blocks(usable[members], lanes_for(quadrature.model, shape, 0))
     ]
     result = np.full(count, -np.inf)
     for index, values in runner.run_all(

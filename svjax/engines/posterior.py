@@ -2,16 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
 from typing import Any
 
+import jax
 import numpy as np
 
 from svjax.engines.proposal import Proposal, fit_mixture, moments
-from svjax.engines.quadrature import Draws, Quadrature, hopeless
-from svjax.engines.shapes import oversized
+from svjax.engines.quadrature import DRAFT, Draws, Quadrature
+from svjax.engines.shapes import oversized, trimmed
 from svjax.engines.shear import Shear
-from svjax.engines.weights import effective_size, normalise, temper
+from svjax.engines.weights import effective_size, normalise, roulette, temper
 from svjax.exceptions import InputError
+from svjax.models.parameters import describe
 from svjax.models.space import Space
 
 
@@ -28,11 +32,25 @@ class Weighted:
     def efficiency(self) -> float:
         return float(effective_size(normalise(self.log_weights))) / len(self.u)
 
+    def joined(self, other: "Weighted") -> "Weighted":
+        """With more draws from the same proposal."""
+        return Weighted(**jax.tree.map(lambda *parts: np.concatenate(parts), vars(self), vars(other)))
+
 
 @dataclass(frozen=True)
 class Posterior:
     quadrature: Quadrature
     space: Space
+
+    @cached_property
+    def _shaped(self) -> np.ndarray:
+        """Which coordinates a proposal is fitted to. Labels come from their prior, which covers all their modes."""
+        return np.array([not describe(name).label for name in self.space.free], bool)
+
+    @cached_property
+    def _shaped_space(self) -> Space:
+        kept = {name: self.space.priors[name] for name in compress(self.space.free, self._shaped)}
+        return Space.of({**self.space.fixed, **kept})
 
     def finer(self) -> "Posterior":
         return replace(self, quadrature=self.quadrature.finer())
@@ -40,9 +58,14 @@ class Posterior:
     def propose(self, rng: np.random.Generator, proposal: Proposal, count: int) -> tuple[np.ndarray, Draws, np.ndarray]:
         """Draws on both scales, with the log of prior over proposal density. Overflow means weight zero."""
         with np.errstate(all="ignore"):
-            u, log_proposal = proposal.sample(rng, count)
-            draws, log_prior = self.space.constrain(u)
-            return u, draws, _finite_or_impossible(log_prior - log_proposal)
+            shaped, log_proposal = proposal.sample(rng, count)
+            u = np.empty((count, len(self._shaped)))
+            u[:, self._shaped] = shaped
+            for i in np.flatnonzero(~self._shaped):
+                values = self.space.priors[self.space.free[i]].quantile(rng.random(count))
+                u[:, i] = self.space.transforms[i].unconstrain(values, np)
+            log_prior = self._shaped_space.constrain(shaped)[1]
+            return u, self.space.constrain(u)[0], _finite_or_impossible(log_prior - log_proposal)
 
     def weigh(
         self,
@@ -52,15 +75,18 @@ class Posterior:
         exact: bool = True,
         advance: Callable[[int], Any] | None = None,
     ) -> Weighted:
-        """Weigh new draws by the grid filter's likelihood, or if not ``exact`` by the scout's."""
+        """Weigh new draws by the grid filter's likelihood, or if not ``exact`` by a rough one."""
         u, draws, log_ratio = self.propose(rng, proposal, count)
-        placement = self.quadrature.place(draws)
+        quadrature = self.quadrature if exact or self.quadrature.scouted else replace(self.quadrature, level=DRAFT)
+        placement = quadrature.place(draws)
         values = _finite_or_impossible(placement.rough_log_likelihood.astype(float))
-        if exact:
+        if exact or not quadrature.scouted:
             # A draw that needs a huge grid and has no chance of acceptance is rejected without one.
-            skipped = oversized(placement) & hopeless(values + log_ratio)
-            placement = placement._replace(nodes=np.where(skipped, np.nan, placement.nodes))
-            values = self.quadrature.log_likelihood(draws, placement, advance)
+            placement = placement.without(oversized(placement) & quadrature.hopeless(placement, log_ratio))
+            if quadrature.scouted:
+                log_ratio = log_ratio + roulette(rng, values + log_ratio)
+            placement = placement.without(np.isinf(log_ratio))
+            values = quadrature.log_likelihood(draws, placement if exact else trimmed(placement), advance)
         if not np.isfinite(values + log_ratio).any():
             raise InputError(
                 "The data are impossible under these priors, to floating-point accuracy. "
@@ -76,33 +102,31 @@ class Posterior:
         Each round flattens its weights until enough draws count, and moves a single t to their moments.
         """
         if start is None:
-            centre, spread = self.space.first_guess(float(np.log(np.nanmean(self.quadrature.y**2))))
+            centre, spread = self._shaped_space.first_guess(float(np.log(np.nanmean(self.quadrature.returns**2))))
             start = Proposal.single(centre, np.diag(spread))
-        proposal = start
+        proposal, effort = start, max(1, len(self.space.free) // 5)
         for _ in range(40):
-            sample = self.weigh(rng, proposal, 512, exact)
-            weights, power = temper(sample.log_weights, 40)
+            sample = self.weigh(rng, proposal, 512 * effort, exact)
+            weights, power = temper(sample.log_weights, max(40, 6 * self._shaped.sum()))
             if power == 1 and sample.efficiency > 0.15:
                 break
-            mean, covariance = moments(sample.u, weights)
+            mean, covariance = moments(sample.u[:, self._shaped], weights)
             proposal = Proposal.single(mean, 1.15 * np.linalg.cholesky(covariance))
             if power == 1:
                 break
         if sample.efficiency > 0.15:
             proposal = self.refit(rng, sample).widened(1.1)
-        for _ in range(4):
-            sample = self.weigh(rng, proposal, training, exact)
+        for _ in range(6):
+            before, sample = sample.efficiency, self.weigh(rng, proposal, training * max(1, effort - 1), exact)
             proposal = self.refit(rng, sample)
-            if sample.efficiency > 0.5:
+            if sample.efficiency > 0.5 or 0.04 < sample.efficiency < 1.2 * before:
                 break
         return proposal
 
     def refit(self, rng: np.random.Generator, sample: Weighted) -> Proposal:
-        weights, _ = temper(sample.log_weights, 50)
-        return fit_mixture(rng, sample.u, weights, self.shear(sample, weights))
-
-    def shear(self, sample: Weighted, weights: np.ndarray) -> Shear:
-        return Shear.fitted(self.space, np.isfinite(self.quadrature.y).sum(), sample.u, weights)
+        weights, _ = temper(sample.log_weights, max(50, self._shaped.sum() ** 2))
+        u = sample.u[:, self._shaped]
+        return fit_mixture(rng, u, weights, Shear.fitted(self._shaped_space, self.quadrature.observed, u, weights))
 
 
 def _finite_or_impossible(log_values: np.ndarray) -> np.ndarray:

@@ -1,11 +1,12 @@
 """The independence sampler's proposal: a mixture of Student t laws fitted to weighted draws by EM.
 
-One wide, heavy-tailed component defends against parts of the posterior the fit has missed. The mixture may
-be fitted to sheared coordinates, in which one parameter is standardised given the others.
+One wide, heavy-tailed component defends against parts of the posterior the fit has missed. The mixture is
+fitted in straightened coordinates: sheared to remove the funnel, then warped to remove each one's skew.
 """
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,35 @@ _DF = 12.0
 _DEFENCE_SHARE, _DEFENCE_DF, _DEFENCE_WIDTH = 0.05, 5.0, 1.6
 
 
+class Warp(NamedTuple):
+    """``w = (exp(power z) - 1) / power`` for standardised z, in each coordinate.
+
+    It turns a long exponential tail, such as phi's toward one, into a bounded range that a t law covers.
+    """
+
+    mean: np.ndarray
+    sd: np.ndarray
+    power: np.ndarray
+
+    @classmethod
+    def fitted(cls, v: np.ndarray, weights: np.ndarray) -> "Warp":
+        mean, covariance = moments(v, weights)
+        sd = np.sqrt(np.diag(covariance))
+        skewness = weights @ np.clip((v - mean) / sd, -4, 4) ** 3
+        return cls(mean, sd, -np.copysign(np.clip(np.abs(skewness) / 2.8, 1e-3, 0.4), skewness))
+
+    def invert(self, v: np.ndarray) -> np.ndarray:
+        return np.expm1(np.minimum(self.power * (v - self.mean) / self.sd, 5)) / self.power
+
+    def apply(self, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """v, and the log of the map's Jacobian. That is minus infinity for a w beyond the range."""
+        inside = np.all(self.power * w > -1, axis=1)
+        logs = np.log1p(np.where(inside[:, None], self.power * w, 0))
+        return self.mean + self.sd * logs / self.power, np.where(
+            inside, np.sum(np.log(self.sd) - logs, axis=1), -np.inf
+        )
+
+
 @dataclass(frozen=True)
 class Proposal:
     shares: np.ndarray  # (components,)
@@ -23,6 +53,7 @@ class Proposal:
     roots: np.ndarray  # (components, dimension, dimension), Cholesky factors of the scale matrices
     dfs: np.ndarray  # (components,)
     shear: Shear = field(default_factory=Shear)
+    warp: Warp | None = None
 
     @classmethod
     def single(cls, mean: np.ndarray, root: np.ndarray) -> "Proposal":
@@ -33,13 +64,15 @@ class Proposal:
         return replace(self, means=centre + factor * (self.means - centre), roots=factor * self.roots)
 
     def sample(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Independent draws ``(count, dimension)`` and their log densities."""
+        """Independent draws ``(count, dimension)`` and their log densities. An impossible draw has density infinity."""
         which = rng.choice(len(self.shares), count, p=self.shares)
         dfs = self.dfs[which]
         z = rng.standard_normal((count, self.means.shape[1])) * np.sqrt(dfs / rng.chisquare(dfs))[:, None]
         v = self.means[which] + np.einsum("nij,nj->ni", self.roots[which], z)
-        u, log_jacobian = self.shear.apply(v)
-        return u, np.logaddexp.reduce(self._components(v)[0]) - log_jacobian
+        log_density = np.logaddexp.reduce(self._components(v)[0])
+        v, log_warp = self.warp.apply(v) if self.warp else (v, 0.0)
+        u, log_shear = self.shear.apply(v)
+        return u, log_density - log_warp - log_shear
 
     def _components(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Log of share times density, and squared distance, each (components, draws)."""
@@ -66,7 +99,8 @@ def fit_mixture(rng: np.random.Generator, u: np.ndarray, weights: np.ndarray, sh
     u, weights = u[weights > 0], weights[weights > 0]
     weights = np.minimum(weights, weights.sum() / math.sqrt(len(weights)) / 2)
     weights = weights / weights.sum()
-    v = shear.invert(u)
+    warp = Warp.fitted(shear.invert(u), weights)
+    v = warp.invert(shear.invert(u))
     mean, covariance = moments(v, weights)
     root, size, dimension = np.linalg.cholesky(covariance), float(effective_size(weights)), len(mean)
     count = int(np.clip(size / (8 * (dimension + 1) * (dimension + 2)), 1, 5))
@@ -91,4 +125,5 @@ def fit_mixture(rng: np.random.Generator, u: np.ndarray, weights: np.ndarray, sh
         np.concatenate([1.03 * mixture.roots, _DEFENCE_WIDTH * root[None]]),
         np.append(mixture.dfs, _DEFENCE_DF),
         shear,
+        warp,
     )

@@ -13,7 +13,8 @@ from jax import Array
 
 from svjax.engines import runner
 from svjax.engines.shapes import choose_shapes, lanes_for
-from svjax.filters.grid import Shape, log_likelihood
+from svjax.filters.grid import log_likelihood
+from svjax.filters.moves import Shape
 from svjax.filters.placement import Placement, Resolution, place
 from svjax.models.laws import Params
 from svjax.models.sv import SV
@@ -21,10 +22,9 @@ from svjax.models.sv import SV
 Draws = dict[str, np.ndarray]  # one vector for each parameter
 
 LEVELS = (Resolution(), Resolution(1.1, 6), Resolution(0.85, 7.5), Resolution(0.6, 9), Resolution(0.4, 11))
+DRAFT = -1  # a level below the first, for shaping proposals where the scout cannot
 FINEST = len(LEVELS) - 2  # the last level serves only as a check
 TOLERANCE = 0.01  # in log-likelihood
-
-_HOPELESS = 20.0  # in the scout's log weight, below the bulk of the draws
 
 
 def take(tree: Any, index: Any) -> Any:
@@ -47,6 +47,25 @@ class Quadrature:
     y: np.ndarray
     level: int = 0
 
+    @property
+    def returns(self) -> np.ndarray:
+        return self.model.returns_of(self.y)
+
+    @property
+    def observed(self) -> int:
+        return int(np.sum(~np.isnan(self.returns)))
+
+    @property
+    def scouted(self) -> bool:
+        """Whether the scout's likelihood approximates this model's, and not only a stand-in's."""
+        return self.model.has_plain_steps and not self.model.volume
+
+    def hopeless(self, placement: Placement, log_ratio: np.ndarray) -> np.ndarray:
+        """Which draws the scout gives under 1e-8 of the better draws' weight; or, for a stand-in, under 1e-26."""
+        logs = placement.rough_log_likelihood + log_ratio
+        logs = np.where(np.isfinite(logs), logs, -np.inf)
+        return logs < np.quantile(logs, 0.9, method="lower") - (20 if self.scouted else 60)
+
     def finer(self) -> "Quadrature":
         return replace(self, level=self.level + 1)
 
@@ -54,7 +73,8 @@ class Quadrature:
         """Scout every draw. See `svjax.filters.place` for ``foresee`` and `Resolution` for ``detail``."""
         y, days, count = runner.pad_days(self.y), len(self.y), len(draws["mu"])
         params = jax.tree.map(runner.as_real, draws)
-        resolution = Resolution(*runner.as_real([*LEVELS[self.level][:2], detail]))
+        ratio, margin, _ = Resolution(1.55, 3.8) if self.level == DRAFT else LEVELS[self.level]
+        resolution = Resolution(*runner.as_real([ratio, margin, detail]))
         first = days if foresee is None else foresee
         pieces = runner.run_all(
             lambda batch: _place(self.model, take(params, batch[0]), y, days, resolution, first),
@@ -88,8 +108,8 @@ class Quadrature:
             return index[:count], function(shape, take(params, index), take(placement, index), live)
 
         groups = [
-            [(shape, *batch) for batch in runner.batches(usable[members], lanes_for(shape, kept_days))]
-            for shape, members in choose_shapes(take(placement, usable), len(self.y))
+            [(shape, *batch) for batch in runner.batches(usable[members], lanes_for(self.model, shape, kept_days))]
+            for shape, members in choose_shapes(self.model, take(placement, usable), len(self.y))
         ]
         # Each shape's first batch leads, so that different shapes compile side by side.
         return runner.run_all(work, [jobs[0] for jobs in groups] + [job for jobs in groups for job in jobs[1:]])
@@ -118,12 +138,6 @@ class Quadrature:
         with np.errstate(invalid="ignore"):
             gaps = np.nan_to_num(np.abs(self.finer().log_likelihood(draws) - values), nan=np.inf)
         return float(max(np.quantile(gaps, 0.8, method="higher"), gaps.max() / 5))
-
-
-def hopeless(rough_log_weights: np.ndarray) -> np.ndarray:
-    """Which draws the scout gives a weight under 1e-8 of the better draws'."""
-    logs = np.where(np.isfinite(rough_log_weights), rough_log_weights, -np.inf)
-    return logs < np.quantile(logs, 0.9, method="lower") - _HOPELESS
 
 
 def checked_log_likelihood(model: SV, y: np.ndarray, params: dict[str, float]) -> tuple[float, float]:

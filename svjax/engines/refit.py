@@ -16,9 +16,10 @@ from svjax.engines import runner
 from svjax.engines.gibbs.ensemble import CHUNK, Ensemble, Trace, affordable, lanes_for, padded
 from svjax.engines.gibbs.recipe import Recipe
 from svjax.engines.gibbs.sampling import cold_start
-from svjax.engines.mixing import ReturnGrid
+from svjax.engines.mixing import Mixture, ReturnGrid
 from svjax.engines.quadrature import take
-from svjax.engines.rolling import BlockForecasts, Schedule
+from svjax.engines.rolling import BlockForecasts
+from svjax.engines.window_draws import Schedule
 from svjax.models.laws import Params
 from svjax.models.space import Space
 from svjax.models.sv import SV
@@ -32,7 +33,7 @@ _MOST_SWEEPS = 30  # for each effective draw asked for; ten times that under the
 def _predict(model: SV, params: Params, ahead: Array, returns: Array) -> tuple[Array, Array]:
     """Sums over the sweeps of the density at ``returns (windows, points)``, and each sweep's variance."""
     density = jnp.exp(model.observation(params)(ahead)(returns.T[..., None]))
-    return jnp.sum(density, axis=-1).T, model.observation_variance(params, ahead)
+    return jnp.sum(density, axis=-1).T, model.returns(params)(ahead).second_moment
 
 
 class Refits:
@@ -42,7 +43,7 @@ class Refits:
         self, recipe: Recipe, space: Space, schedule: Schedule, target_ess: int, memory: float, rng: np.random.Generator
     ) -> None:
         self.recipe, self.space, self.schedule, self.target_ess, self.rng = recipe, space, schedule, target_ess, rng
-        self.memory = memory
+        self.model, self.memory = recipe.model, memory
         self.sweeps = np.zeros(schedule.count, int)  # after warm-up
         self.vol_mcse = np.zeros(schedule.count)
 
@@ -104,7 +105,8 @@ class Refits:
         reliable = (ess >= target) & (divergent <= _MOST_DIVERGENT * self.sweeps[windows])
         parameters = dict(zip(names, means, strict=True)) | {n: np.full(count, v) for n, v in self.space.fixed.items()}
         no_weights = np.full(count, np.nan)
-        return BlockForecasts(grid, density[:, :-1], variance, log_score, ess, no_weights, parameters, reliable, 1)
+        mixture = Mixture.centred(grid, density[:, :-1], variance)
+        return BlockForecasts(mixture, log_score, ess, no_weights, parameters, reliable, 1)
 
     def _predict(self, trace: Trace, returns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         pieces = runner.run_all(

@@ -44,7 +44,7 @@ def compiled(*static: str) -> Callable[[Callable], Callable]:
 def pad_days(y: np.ndarray, least: int = 0) -> np.ndarray:
     """y followed by missing days up to a power of two, so that few lengths are ever compiled."""
     size = 1 << (max(512, least, len(y)) - 1).bit_length()
-    return as_real(np.concatenate([y, np.full(size - len(y), np.nan)]))
+    return as_real(np.concatenate([y, np.full((size - len(y), *y.shape[1:]), np.nan)]))
 
 
 def lanes(on_a_cpu: int) -> int:

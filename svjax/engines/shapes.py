@@ -4,11 +4,15 @@ Every shape takes about a second to compile, so there are few, and a small group
 shape that is in use anyway. The choice depends on the draws alone, never on what happens to be compiled.
 """
 
+from functools import cache
+
 import numpy as np
 
 from svjax.engines import runner
-from svjax.filters.grid import Shape
+from svjax.filters.chains import layers
+from svjax.filters.moves import Shape
 from svjax.filters.placement import Placement
+from svjax.models.sv import SV
 
 _BYTES = 2**26  # of stored masses in one batch on a CPU
 _SPARE_COST = 200 * 48 * 27 * 2000  # work worth wasting to do without one more shape: 200 ordinary likelihoods
@@ -19,20 +23,31 @@ def cost(nodes: np.ndarray | int, band: np.ndarray | int) -> np.ndarray:
     return nodes * (16 + np.where(band, 2 * band + 1, nodes))
 
 
-def _ladder(sizes: dict[int, tuple[int, ...]]) -> list[Shape]:
+@cache
+def _ladder(model: SV, short: bool) -> list[Shape]:
+    """By cost. It has fewer rungs for a short series, and for steps that are slow to compile."""
+    sizes: dict[int, tuple[int, ...]]  # node counts by band
+    if model.has_plain_steps:
+        sizes = {11: (32, 64, 128, 256, 1024, 4096), 27: (128, 512, 4096), 0: (64, 128, 512)}
+        sizes |= {} if short else {5: (24, 32, 48, 64, 96, 160, 256, 512), 0: (32, 64, 128, 512)}
+    elif model.remembers_step:
+        sizes = (
+            {9: (48,), 14: (96,), 22: (192,)}
+            if short
+            else {4: (32,), 6: (48, 64), 9: (48, 64, 96), 14: (96, 160), 22: (192,)}
+        )
+    else:
+        sizes = {14: (64, 128, 384), 0: (64, 128, 256)} | (
+            {} if short else {5: (40,), 9: (48, 64, 96), 0: (64, 96, 128, 256)}
+        )
     return sorted((Shape(n, band) for band, nodes in sizes.items() for n in nodes), key=lambda shape: cost(*shape))
 
 
-_WIDE = {11: (32, 64, 128, 256, 1024, 4096), 27: (128, 512, 4096), 0: (64, 128, 512)}
-_SHORT = _ladder(_WIDE)  # for short series, where compiling costs more than filtering
-_LONG = _ladder({**_WIDE, 5: (24, 32, 48, 64, 96, 160, 256, 512), 0: (32, *_WIDE[0])})
-
-
-def choose_shapes(placement: Placement, days: int) -> list[tuple[Shape, np.ndarray]]:
+def choose_shapes(model: SV, placement: Placement, days: int) -> list[tuple[Shape, np.ndarray]]:
     """Each shape in use, with the draws it serves. A draw too large for any gets the most nodes it can."""
-    ladder = _SHORT if days <= 512 else _LONG
+    ladder = _ladder(model, days <= 512)
     nodes, bands = np.array(ladder).T
-    wide_enough = (bands == 0) | (np.asarray(placement.band)[:, None] <= bands)
+    wide_enough = (bands == 0) | (np.minimum(placement.band, np.inf if 0 in bands else bands.max())[:, None] <= bands)
     needed = np.minimum(placement.nodes, np.max(wide_enough * nodes, axis=1))
     fits = wide_enough & (needed[:, None] <= nodes)
     rung, costs = np.argmax(fits, axis=1), days * cost(nodes, bands)
@@ -47,10 +62,10 @@ def choose_shapes(placement: Placement, days: int) -> list[tuple[Shape, np.ndarr
     return [(ladder[i], np.flatnonzero(rung == i)) for i in used]
 
 
-def shape_for(placement: Placement, days: int) -> Shape:
+def shape_for(model: SV, placement: Placement, days: int) -> Shape:
     """One shape for all these draws."""
     nodes, band = np.max([placement.nodes, placement.band], axis=1, keepdims=True)
-    return choose_shapes(placement._replace(nodes=nodes, band=band), days)[0][0]
+    return choose_shapes(model, placement._replace(nodes=nodes, band=band), days)[0][0]
 
 
 def oversized(placement: Placement) -> np.ndarray:
@@ -59,9 +74,15 @@ def oversized(placement: Placement) -> np.ndarray:
     return ~(work <= 2 * np.median(np.nan_to_num(work, nan=np.inf)))
 
 
-def lanes_for(shape: Shape, kept_days: int) -> int:
+def trimmed(placement: Placement) -> Placement:
+    """With the larger grids cut to a typical size. That understates some likelihoods, and suits only a search."""
+    nodes, band = np.nanquantile([placement.nodes, placement.band], 0.6, axis=1)
+    return placement._replace(nodes=np.minimum(placement.nodes, nodes), band=np.minimum(placement.band, band))
+
+
+def lanes_for(model: SV, shape: Shape, kept_days: int) -> int:
     """A power of two that keeps one day's work in cache, and the stored masses in bounds."""
-    work = cost(*shape)
-    cached = 64 if work < 2000 else 32 if work < 4000 else 16 if shape.band or shape.nodes <= 64 else 2
-    affordable = _BYTES // max(1, 4 * kept_days * shape.nodes)
+    work = cost(*shape) * layers(model, shape)
+    cached = 64 if work < 2000 else 32 if work < 4000 else 16
+    affordable = _BYTES // max(1, 4 * kept_days * shape.nodes * layers(model, shape))
     return runner.lanes(min(cached, 1 << max(0, affordable.bit_length() - 1)))

@@ -10,15 +10,15 @@ from scipy.special import ndtri
 
 from svjax.engines import runner
 from svjax.engines.quadrature import Draws, Quadrature
-from svjax.filters.grid import Shape
+from svjax.filters.moves import Shape
 from svjax.filters.placement import Placement
-from svjax.filters.smoothing import sample_nodes, state_masses
-from svjax.kernels.bridge import bridge_sweep
+from svjax.filters.smoothing import hidden_events, sample_rows, state_masses
+from svjax.kernels.path import walk_path
 from svjax.models.laws import Params
 from svjax.models.sv import SV
 
 _DETAIL = 0.6  # nodes this many sds apart describe a law between them, not only its moments
-_SWEEPS = 8
+_SWEEPS = 12
 
 
 class StateLaws(NamedTuple):
@@ -62,17 +62,33 @@ def state_laws(quadrature: Quadrature, draws: Draws, shares: np.ndarray, smoothe
 
 
 @runner.compiled("model", "shape")
-def _paths(model: SV, y: Array, key: Array, shape: Shape, params: Params, placement: Placement) -> Array:
-    key_nodes, key_jitter, key_sweeps = jax.random.split(key, 3)
-    x = sample_nodes(key_nodes, model, params, placement.chain(model, params, shape), y)
-    # Jitter frees the path from the nodes but roughens it. Exact single-site sweeps remove just that roughness.
-    x += placement.spacing * jax.random.uniform(key_jitter, x.shape, minval=-0.5, maxval=0.5)
-    x = jax.lax.fori_loop(
-        0,
-        _SWEEPS,
-        lambda i, x: bridge_sweep(jax.random.fold_in(key_sweeps, i), model, params, x, y[:, None]),
-        x,
+def _events(model: SV, y: Array, days: Array, shape: Shape, params: Params, placement: Placement, logs: Array) -> dict:
+    events = hidden_events(placement.chain(model, params, shape), y, days)
+    return {name: jnp.nan_to_num(values) @ jnp.exp(logs) for name, values in events.items()}
+
+
+def event_means(quadrature: Quadrature, draws: Draws, shares: np.ndarray) -> dict[str, np.ndarray]:
+    """`hidden_events`, mixed over ``draws``."""
+    y, days = runner.pad_days(quadrature.y), len(quadrature.y)
+    parts = quadrature.map(
+        lambda *batch: _events(quadrature.model, y, days, *batch),
+        draws,
+        quadrature.place(draws),
+        np.log(shares),
+        3 * len(y),
     )
+    return jax.tree.map(lambda *values: np.sum(values, axis=0, dtype=float)[:days], *(part for _, part in parts))
+
+
+@runner.compiled("model", "shape")
+def _paths(model: SV, y: Array, key: Array, shape: Shape, params: Params, placement: Placement) -> Array:
+    key_rows, key_jitter, key_sweeps = jax.random.split(key, 3)
+    chain = placement.chain(model, params, shape)
+    rows = sample_rows(key_rows, chain, y)
+    path = jax.tree.map(lambda leaf: jnp.take_along_axis(leaf, rows, axis=0), chain.states)
+    # Jitter frees the path from the nodes but roughens it. Exact single-site sweeps remove just that roughness.
+    jitter = placement.spacing * jax.random.uniform(key_jitter, rows.shape, minval=-0.5, maxval=0.5)
+    x = walk_path(key_sweeps, model, params, path._replace(x=path.x + jitter), y[:, None], placement.spacing, _SWEEPS)
     return (params["mu"] + x).T
 
 

@@ -44,6 +44,20 @@ def temper(log_weights: np.ndarray, size: float) -> tuple[np.ndarray, float]:
     return normalise(power * log_weights), power
 
 
+def roulette(rng: np.random.Generator, rough_log_weights: np.ndarray) -> np.ndarray:
+    """Logs of factors with mean one, for weights that are dear to compute and mostly negligible.
+
+    A draw that looks light is dropped (minus infinity), or by luck kept and made that much heavier. Weights stay
+    unbiased, so importance sampling and Metropolis stay exact. Where most draws count, all are kept.
+    """
+    weights = normalise(rough_log_weights)
+    weights = np.minimum(weights, np.quantile(weights, 0.99))
+    if not 0 < effective_size(weights) < 0.2 * len(weights):
+        return np.zeros(len(weights))
+    chance = np.clip(weights / (0.15 * weights @ weights / weights.sum()), 0.02, 1)
+    return np.where(rng.random(len(weights)) < chance, -np.log(chance), -np.inf)
+
+
 def resample(rng: np.random.Generator, weights: np.ndarray, count: int) -> np.ndarray:
     """Indices by systematic resampling."""
     cumulative = np.cumsum(weights)

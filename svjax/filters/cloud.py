@@ -16,6 +16,7 @@ from jax import Array
 from svjax.exceptions import InputError
 from svjax.filters import noise
 from svjax.models.laws import Params
+from svjax.models.names import Model
 from svjax.models.space import Space
 from svjax.models.sv import SV
 
@@ -62,10 +63,10 @@ def average(weights: Array, values: Array) -> Array:
     return jnp.sum(jnp.where(weights > 0, weights * values, 0), axis=-1)
 
 
-def require_basic(model: SV) -> None:
+def require_basic(model: Model) -> None:
     if not model.is_basic:
         raise InputError(
-            f"The particle methods serve the autoregressive model with any error law, but not {model.name}. "
+            f"The particle methods serve the autoregressive model with a parametric error law, but not {model.name}. "
             "Use sv.fit and its update method, or sv.loglik."
         )
 

@@ -7,8 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from svjax.filters.grid import Chain, Grid, Shape
+from svjax.filters.chains import Chain, Grid, chain_for
+from svjax.filters.moves import Shape
 from svjax.filters.scout import Survey, survey
+from svjax.models import volume
 from svjax.models.laws import Params
 from svjax.models.priors import Values
 from svjax.models.sv import SV
@@ -36,9 +38,13 @@ class Placement(NamedTuple):
         placed = np.isfinite(centre + half)
         return np.quantile((centre - half)[placed], outside), np.quantile((centre + half)[placed], 1 - outside)
 
+    def without(self, skipped: np.ndarray) -> "Placement":
+        """On the host, mark these draws as needing no grid."""
+        return self._replace(nodes=np.where(skipped, np.nan, self.nodes))
+
     def chain(self, model: SV, params: Params, shape: Shape) -> Chain:
         lowest_centre = self.floor + self.spacing * (shape.nodes - 1) / 2
-        return Chain(model, params, Grid(jnp.maximum(self.centre, lowest_centre), self.spacing), shape)
+        return chain_for(model, params, Grid(jnp.maximum(self.centre, lowest_centre), self.spacing), shape)
 
 
 def place(
@@ -50,25 +56,26 @@ def place(
     return _cover(model, params, y, seen, resolution)
 
 
-def place_within(model: SV, params: Params, y: Array, bounds: Values, resolution: Resolution) -> Placement:
+def place_within(model: SV, params: Params, y: Values, bounds: Values, resolution: Resolution) -> Placement:
     """Grids over the part of the stationary range where h is within ``bounds``, with no pass over the data.
 
     The band and the rough likelihood are unknown, and are NaN.
     """
     params = jax.lax.stop_gradient(params)
-    sd = model.stationary_sd(params)
-    low, high = (
-        jnp.clip(h - params["mu"], -1.2 * resolution.margin * sd, 1.2 * resolution.margin * sd) for h in bounds
-    )
+    outline = model.outline(params)
+    sd = outline.sigma * jax.lax.rsqrt((1 - outline.phi) * (1 + outline.phi))
+    half = 1.2 * resolution.margin * sd + outline.slack
+    low, high = (jnp.clip(h - params["mu"], outline.centre - half, outline.centre + half) for h in bounds)
     return _cover(model, params, y, Survey(sd * jnp.nan, low, high, sd * jnp.nan, sd), resolution)
 
 
 def _cover(model: SV, params: Params, y: Array, seen: Survey, resolution: Resolution) -> Placement:
     # The integrand's width is set by the step's sd, and by the observation density once that sd is large.
-    step_sd = model.transition(params, seen.low)[1]
-    spacing = resolution.ratio * jax.lax.rsqrt(1 / step_sd**2 + 3.5)
+    information = 3.5 + (volume.reading(params, jnp.nanmax(y[:, -1]))[1] / 2 if model.volume else 0)
+    spacing = resolution.ratio * jax.lax.rsqrt(1 / model.outline(params).finest ** 2 + information)
     spacing = jnp.minimum(spacing, resolution.detail * seen.narrowest)
     # An exact zero's density grows without bound as h falls. Stop far below the smallest other return.
+    y = model.returns_of(y)
     smallest = 2 * jnp.log(jnp.min(jnp.where(jnp.abs(y) > 0, jnp.abs(y), jnp.inf)))
     floor = jnp.where(jnp.any(y == 0), jnp.minimum(smallest - 6 - params["mu"], seen.high - 10), -jnp.inf)
     low = jnp.maximum(seen.low, floor)

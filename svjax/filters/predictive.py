@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from svjax.filters.grid import Chain
+from svjax.filters.chains import Chain
+from svjax.models.returns import ReturnLaw
 
 _NEGLIGIBLE = 1e-30
 
@@ -35,15 +36,17 @@ def each_day(
         filtered, log_density = _weigh(predicted, chain.log_observation(y[t]))
         padded = chain.refill(padded, filtered)
         records = jax.lax.dynamic_update_index_in_dim(records, record(predicted, y[t], log_density), t, 0)
-        return chain.predict(padded), padded, records
+        return chain.predict(padded, y[t]), padded, records
 
     start = chain.stationary, chain.pad(chain.stationary), jnp.zeros((len(y), chain.stationary.shape[1]))
     return jax.lax.fori_loop(0, days, step, start)[2]
 
 
-def log_tail(chain: Chain, predicted: Array, y: Array, scale: Array) -> Array:  # (lanes,)
-    """The log probability of a return further from zero than y, on its side. ``scale`` is a typical return."""
-    log_distances = jnp.log(jnp.abs(y) + scale) + _LOG_DISTANCES[:, None, None]
-    beyond = y + jnp.where(y > 0, 1, -1) * jnp.exp(log_distances)
-    logs = chain.log_observation(beyond) + log_distances + jnp.log(_STEP * predicted)
-    return jax.nn.logsumexp(logs, axis=(0, 1))
+def signed_log_tail(law: ReturnLaw, predicted: Array, r: Array, scale: Array) -> Array:  # (lanes,)
+    """The log probability of a residual further from zero than r, on its side; negated on the right.
+
+    ``scale`` is a typical return.
+    """
+    side, log_distances = jnp.where(r > 0, 1, -1), jnp.log(jnp.abs(r) + scale) + _LOG_DISTANCES[:, None, None]
+    logs = law.log_density(r + side * jnp.exp(log_distances))
+    return -side * jnp.minimum(jax.nn.logsumexp(logs + log_distances + jnp.log(_STEP * predicted), axis=(0, 1)), -1e-7)

@@ -4,7 +4,7 @@ The scout carries one mean and one variance a day. Each update finds the mode in
 errors were normal with a matching score, and then corrects the moments by three-point Gauss-Hermite
 quadrature under the true law. A backward pass gives smoothed moments, and from those the range the state
 visits and the longest step it takes. The scout's own likelihood, which is approximate, is used only to
-shape proposals.
+shape proposals. Where the steps are not those of a Gaussian AR(1), it follows the model's `Outline` instead.
 """
 
 import math
@@ -14,9 +14,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from svjax.models import volume
 from svjax.models.laws import Params
 from svjax.models.special import log1p
-from svjax.models.sv import SV
+from svjax.models.sv import SV, Observation
 
 
 class Survey(NamedTuple):
@@ -41,19 +42,26 @@ def survey(model: SV, params: Params, y: Array, days: Array | int, margin: Array
     The range covers ``margin`` sds around every smoothed state. From day ``foresee`` on it covers the
     predicted and filtered states too: forecasts need those, a likelihood does not.
     """
-    observation = model.observation(params)
-    stationary = model.stationary_sd(params) ** 2
-    zero = jnp.zeros_like(stationary)
-    slope, sd = model.transition(params, zero + 1)
-    phi, noise = 1 + slope, sd**2
+    outline, observe = model.outline(params), model.observation(params, volume=False)
+    phi, sd = outline.phi, outline.sigma
+    slope, noise, zero = phi - 1, sd**2, jnp.zeros_like(sd)
+    stationary = noise / ((1 - phi) * (1 + phi))
+
+    def observation(x: Array) -> Observation:
+        return observe(outline.centre + x)
+
     pair = jnp.array([-0.25, 0.25])[:, None]
     points = jnp.array([-math.sqrt(3), 0, math.sqrt(3)])[:, None]
     log_weights = jnp.log(jnp.array([1 / 6, 2 / 3, 1 / 6]))[:, None] + points**2 / 2
 
     def update(t: Array, carry: tuple) -> tuple:
         mean, variance, running, means, variances = carry
+        if model.volume:
+            h, precision = volume.reading(params, y[t, -1])
+            variance = 1 / (1 / variance + precision)
+            mean += variance * precision * (h - params["mu"] - outline.centre - mean)
         square = 1 + jnp.sum(16 * pair * observation(mean + pair)(y[t]), axis=0)  # e^2, if errors are normal
-        half = jnp.where(jnp.isnan(y[t]), 0, jnp.minimum(variance / 2, 20))
+        half = jnp.where(jnp.isnan(model.returns_of(y[t])), 0, jnp.minimum(variance / 2, 20))
         w = _lambert_w(half * jnp.clip(square, 0, 1e25) * jnp.exp(half))
         width = jnp.sqrt(variance / (1 + w))
         offsets = w - half + width * points
@@ -101,4 +109,5 @@ def survey(model: SV, params: Params, y: Array, days: Array | int, margin: Array
     half = margin * jnp.sqrt(variance)
     start = mean, variance, mean - half, mean + half, margin * sd, variance
     *_, low, high, reach, narrowest = jax.lax.fori_loop(0, days - 1, smooth, start)
-    return Survey(running, low, high, reach, jnp.sqrt(narrowest))
+    low, high = outline.centre + low - outline.slack, outline.centre + high + outline.slack
+    return Survey(running, low, high, jnp.maximum(reach, margin * outline.step_sd + outline.push), jnp.sqrt(narrowest))

@@ -1,40 +1,68 @@
-"""The law of each day's state, and whole state paths, from the grid filter."""
+"""What the grid filter says about each day with hindsight: the state's law, jumps, regimes, and whole paths."""
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from svjax.filters.grid import Chain, backward, forward
-from svjax.models.laws import Params
-from svjax.models.sv import SV
+from svjax.filters.chains import Chain
+from svjax.filters.grid import backward, forward
 
 
-def state_masses(chain: Chain, y: Array, days: Array | int, smoothed: bool) -> Array:  # (len(y), nodes, lanes)
-    """``p(x[t] | y[:days])`` if smoothed, else ``p(x[t] | y[:t+1])``. Rows from ``days`` on are zero."""
-    predicted = forward(chain, y, days, jnp.arange(len(y)), len(y)).predicted[:-1]
-    if smoothed:
-        joint = predicted * backward(chain, y, days, len(y))[:-1]
-    else:
-        joint = predicted * jnp.exp(chain.log_observation(y[:, None, None]))
+def _scaled(joint: Array) -> Array:
     total = jnp.sum(joint, axis=1, keepdims=True)
     return joint / jnp.where(total > 0, total, 1)
 
 
-def sample_nodes(key: Array, model: SV, params: Params, chain: Chain, y: Array) -> Array:  # (len(y), lanes)
-    """One path of centred states on each lane's nodes, by backward sampling."""
+def state_masses(chain: Chain, y: Array, days: Array | int, smoothed: bool) -> Array:  # (len(y), rows, lanes)
+    """``p(state[t] | y[:days])`` if smoothed, else ``p(state[t] | y[:t+1])``. Days from ``days`` on are zero."""
+    predicted = forward(chain, y, days, jnp.arange(len(y)), len(y)).predicted[:-1]
+    if smoothed:
+        return _scaled(predicted * backward(chain, y, days, len(y))[:-1])
+    return _scaled(predicted * jnp.exp(chain.log_observation(y[:, None, None])))
+
+
+def hidden_events(chain: Chain, y: Array, days: Array | int) -> dict[str, Array]:  # each (len(y), lanes)
+    """Smoothed probabilities of each day's regime and jumps, and the mean of its jump in returns (0 if none)."""
+    model, params = chain.model, chain.params
+    law = model.returns(params)(chain.states)
+    leapt = chain.restricted("leap")
+
+    def one_day(today: tuple[Array, Array, Array]) -> dict[str, Array]:
+        day, filtered, message = today
+        padded = chain.pad(message)
+        ahead = chain.expect(padded, day)
+        filtered = filtered / jnp.sum(filtered * ahead, axis=0)
+        smoothed, events = filtered * ahead, {}
+        for i in range(model.regimes if model.regimes > 1 else 0):
+            events[f"regime_{i + 1}"] = jnp.where(chain.states.regime == i, smoothed, 0)
+        if model.jumps and model.feedback:  # the next state says something about the jump too
+            events |= {name: filtered * chain.restricted(name)(padded, day) for name in ("jump", "jump_size")}
+        elif model.jumps:
+            missing, jump = jnp.isnan(model.returns_of(day)), law.jump(model.residual(params, day))
+            events["jump"] = smoothed * jnp.where(missing, params["jump_prob"], jump.probability)
+            events["jump_size"] = events["jump"] * jnp.where(missing, params["jump_mean"], jump.size)
+        if model.vol_jumps:
+            events["next_vol_jump"] = filtered * leapt(padded, day)
+        return {name: jnp.sum(values, axis=0) for name, values in events.items()}
+
+    messages = backward(chain, y, days, len(y) + 1)[1:-1]
+    return jax.lax.map(one_day, (y, state_masses(chain, y, days, smoothed=False), messages))
+
+
+def sample_rows(key: Array, chain: Chain, y: Array) -> Array:  # (len(y), lanes)
+    """One path through each lane's rows, by backward sampling."""
     filtered = state_masses(chain, y, len(y), smoothed=False)
-    drift, sd = model.transition(params, chain.nodes)
+    rows = jnp.arange(filtered.shape[1])[:, None]
 
     def pick(weights: Array, u: Array) -> Array:
         cumulative = jnp.cumsum(weights, axis=0)
-        index = jnp.sum(cumulative < u * cumulative[-1], axis=0, keepdims=True)
-        return jnp.take_along_axis(chain.nodes, index, axis=0, mode="clip")[0]
+        return jnp.sum(cumulative < u * cumulative[-1], axis=0)
 
-    def step(later: Array, day: tuple[Array, Array]) -> tuple[Array, Array]:
-        mass, u = day
-        x = pick(mass * jnp.exp(-0.5 * ((later - chain.nodes - drift) / sd) ** 2), u)
-        return x, x
+    def step(later: Array, today: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        mass, day, u = today
+        row = pick(mass * chain.expect(chain.pad((rows == later).astype(mass.dtype)), day), u)
+        return row, row
 
     u = 1 - jax.random.uniform(key, filtered[:, 0].shape)
     last = pick(filtered[-1], u[-1])
-    return jnp.concatenate([jax.lax.scan(step, last, (filtered[:-1], u[:-1]), reverse=True)[1], last[None]])
+    return jnp.concatenate([jax.lax.scan(step, last, (filtered[:-1], y[:-1], u[:-1]), reverse=True)[1], last[None]])

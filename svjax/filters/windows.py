@@ -16,14 +16,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from svjax.filters.grid import Chain, backward, careful_sum, forward
+from svjax.filters.chains import Chain
+from svjax.filters.grid import backward, careful_sum, forward
 
 
 class Windows(NamedTuple):
     """Row k is for the window that ends just before day ``length + k``. Rows from ``count`` on are junk."""
 
     log_likelihood: Array  # (capacity, lanes)
-    predicted: Array  # (capacity, nodes, lanes): the state's law on the next day
+    predicted: Array  # (capacity, rows, lanes): the state's law on the next day
     log_density: Array  # (capacity, lanes): of the next day's observation
 
 

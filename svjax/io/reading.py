@@ -6,6 +6,7 @@ Whatever could be read in two ways is refused, with the option that settles it.
 import csv
 import io
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ _MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", ".")
 class Reading(NamedTuple):
     returns: pd.Series
     kind: str
+    others: pd.DataFrame  # further columns, on the returns' days
 
 
 def read_returns(path: str | os.PathLike, column: str | None = None, kind: str = "auto") -> pd.Series:
@@ -41,11 +43,13 @@ def read_returns(path: str | os.PathLike, column: str | None = None, kind: str =
     return read(path, column, kind).returns
 
 
-def read(path: str | os.PathLike, column: str | None, kind: str) -> Reading:
+def read(path: str | os.PathLike, column: str | None, kind: str, others: Sequence[str] = ()) -> Reading:
     check_choice("kind", kind, KINDS)
     table = _table(Path(path))
     dates = _date_column(table)
-    name = _value_column([name for name in table if name and name != dates], column)
+    names = [name for name in table if name and name != dates]
+    beside = {wanted: _value_column(names, wanted) for wanted in others}
+    name = _value_column([name for name in names if name not in beside.values()], column)
     values = _numbers(table[name])
     if values.isna().all():
         raise InputError(f"Column {name!r} holds no numbers. Choose another with column= (--column).")
@@ -56,10 +60,12 @@ def read(path: str | os.PathLike, column: str | None, kind: str) -> Reading:
             values <= 0,
             'is not a possible price. For returns pass kind="return" (--kind return)',
         )
-    returns = values.reset_index(drop=True) if dates is None else values.set_axis(_dates(table[dates])).sort_index()
+    index = pd.RangeIndex(len(table)) if dates is None else _dates(table[dates])
+    returns = values.set_axis(index).sort_index()
     if kind == "price":
         returns = 100 * np.log(returns.dropna()).diff().iloc[1:]
-    return Reading(returns, kind)
+    further = pd.DataFrame({wanted: _numbers(table[found]).to_numpy() for wanted, found in beside.items()}, index)
+    return Reading(returns, kind, further.loc[returns.index])
 
 
 def _table(path: Path) -> pd.DataFrame:

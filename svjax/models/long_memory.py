@@ -52,6 +52,7 @@ class LongMemorySV:
                 "long memory is itself the law of the log variance, which it takes to be normal",
             ),
             (base.has_mean_equation, "the long-memory filters take no mean equation"),
+            (base.errors == "dpm", "the long-memory sampler cannot cover a mixture's many modes"),
             (base.volume, "the long-memory filters observe returns alone"),
         ]
 

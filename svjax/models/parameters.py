@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from svjax.exceptions import InputError
-from svjax.models.sv import SV
+from svjax.models.names import Model
 
 
 class Parameter(NamedTuple):
@@ -82,12 +82,12 @@ def check_value(name: str, value: Any) -> float:
     return float(value)
 
 
-def check_names(model: SV, given: Mapping[str, Any]) -> None:
+def check_names(model: Model, given: Mapping[str, Any]) -> None:
     if extra := [name for name in given if name not in model.parameters]:
         raise InputError(f"The {model.name} model has no parameter {extra[0]!r}. It has {', '.join(model.parameters)}.")
 
 
-def check_params(model: SV, params: Mapping[str, Any]) -> dict[str, float]:
+def check_params(model: Model, params: Mapping[str, Any]) -> dict[str, float]:
     """One valid number for each of the model's parameters, from a mapping or a Series."""
     if not hasattr(params, "keys"):
         raise InputError(f"params must be a dict with the keys {', '.join(model.parameters)}.")

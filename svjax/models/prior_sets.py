@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 from svjax.exceptions import InputError
 from svjax.models import priors as p
+from svjax.models.names import Model
 from svjax.models.parameters import check_names, check_value, describe, family
-from svjax.models.sv import SV
 
 PriorSet = dict[str, p.Prior | float]
 PriorChoice = str | Mapping[str, p.Prior | float]
@@ -63,7 +63,7 @@ def _feature_prior(name: str, sd: float, sizes: Mapping[str, float]) -> p.Prior:
 
 
 def resolve_priors(
-    model: SV, choice: PriorChoice, log_variance: float, sizes: Mapping[str, float] | None = None
+    model: Model, choice: PriorChoice, log_variance: float, sizes: Mapping[str, float] | None = None
 ) -> PriorSet:
     """A prior or a fixed value for each parameter, from a set's name or from changes to the default set.
 

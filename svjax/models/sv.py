@@ -139,8 +139,8 @@ class SV:
 
     @property
     def is_basic(self) -> bool:
-        """Whether this is the plain AR(1) model, with nothing added but an error law."""
-        return self == SV(self.errors)
+        """Whether this is the plain AR(1) model, with nothing added but a parametric error law."""
+        return self == SV(self.errors) and LAWS[self.errors].is_parametric
 
     @property
     def has_plain_steps(self) -> bool:
@@ -234,9 +234,6 @@ class SV:
 
         return at
 
-    def observation_variance(self, params: Params, x: Array) -> Array:
-        return self.returns(params)(x).second_moment
-
     # The transition
 
     def transition(self, params: Params, x: Array) -> tuple[Array, Array]:
@@ -303,8 +300,3 @@ _CHOICES: dict[str, tuple] = {
     "order": (1, 2),
     "delay": (0, 1, 2),
 }
-
-
-def as_model(model: SV | str) -> SV:
-    """The model itself, or the one a short name stands for."""
-    return model if isinstance(model, SV) else SV(model)

@@ -11,7 +11,7 @@ from jax import Array
 
 from svjax.engines import runner
 from svjax.engines.long_memory.predictive import Normals, mix
-from svjax.engines.mixing import ReturnGrid
+from svjax.engines.mixing import Mixture
 from svjax.engines.quadrature import Draws, take
 from svjax.models.long_memory import LongMemorySV
 from svjax.models.long_memory_simulation import simulate_after
@@ -23,8 +23,7 @@ class Origin(NamedTuple):
     draws: Draws
     states: np.ndarray  # (states, kept, draws)
 
-    def laws(self, horizon: int) -> tuple[ReturnGrid, np.ndarray, np.ndarray]:
-        """A grid of returns, each day's density on it, and each day's variance."""
+    def laws(self, horizon: int) -> Mixture:
         system = system_of(self.model, self.draws)
         readouts, kept = system.readouts(horizon), self.states.shape[1]
         means = np.einsum("tsn,skn->tkn", readouts[1:], self.states).reshape(horizon, -1)
@@ -33,8 +32,7 @@ class Origin(NamedTuple):
         days = [Normals(draws, mean, sd, np.zeros_like(sd)) for mean, sd in zip(means, sds, strict=True)]
         grid = Normals(draws, means[[0, -1]], sds[[0, -1]], days[0].skewness).grid()
         rows = runner.run_all(lambda normals: mix(self.model.base, normals, grid), days)
-        density, variance = map(np.stack, zip(*rows, strict=True))
-        return grid, density, variance
+        return Mixture(grid, np.zeros(horizon), np.stack(list(rows)))
 
     def simulate(self, rng: np.random.Generator, horizon: int, count: int) -> np.ndarray:  # (count, horizon)
         """Joint predictive draws of the returns."""

@@ -1,18 +1,19 @@
 """The law of a return whose log variance is a mixture of slightly skewed normals, each with its own parameter draw."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.special import ndtr, ndtri, ndtri_exp
+from scipy.special import ndtr, ndtri
 
 from svjax.engines import runner
 from svjax.engines.mixing import ReturnGrid
 from svjax.engines.quadrature import Draws, take
+from svjax.engines.residuals import scores_of
 from svjax.filters.long_memory_gaussian import Assumed, tilt
-from svjax.filters.predictive import log_tail
+from svjax.filters.predictive import signed_log_tail
 from svjax.models.laws import Params
 from svjax.models.sv import SV
 
@@ -52,12 +53,11 @@ def _mix(base: SV, params: Params, mean: Array, sd: Array, skewness: Array, retu
     return [total.mean(axis=-1) for total in jax.lax.scan(add, start, (jnp.asarray(_NODES), jnp.asarray(_WEIGHTS)))[0]]
 
 
-def mix(base: SV, normals: Normals, grid: ReturnGrid) -> tuple[np.ndarray, np.ndarray]:
-    """The return's density on the grid, and its variance. The normals number a multiple of `POINTS`."""
+def mix(base: SV, normals: Normals, grid: ReturnGrid) -> np.ndarray:
+    """A row of a `Mixture`'s sums. The normals number a multiple of `POINTS`."""
     normals, returns = jax.tree.map(runner.as_real, (normals, grid.returns))
     parts = [_mix(base, *take(normals, np.s_[i : i + POINTS]), returns) for i in range(0, len(normals.sd), POINTS)]
-    density, mean, square = (np.mean(values, axis=0, dtype=float) for values in zip(*parts, strict=True))
-    return density, square - mean**2
+    return np.mean([np.hstack(part) for part in parts], axis=0, dtype=float)
 
 
 def quantile(mean: np.ndarray, sd: np.ndarray, skewness: np.ndarray, p: float) -> np.ndarray:
@@ -73,17 +73,10 @@ def quantile(mean: np.ndarray, sd: np.ndarray, skewness: np.ndarray, p: float) -
     return (low + high) / 2
 
 
-class _Nodes(NamedTuple):
-    """As much of a grid filter's chain as `log_tail` asks for."""
-
-    log_observation: Any
-
-
 @runner.compiled("base")
 def _log_tails(base: SV, params: Params, mean: Array, sd: Array, skewness: Array, y: Array) -> Array:
-    nodes: Any = _Nodes(base.observation(params)(mean + sd * _FAR))
     masses = jax.nn.softmax(jnp.asarray(-(_FAR**2) / 2), axis=0) * tilt(jnp.asarray(_FAR), skewness)
-    return log_tail(nodes, masses, y, jnp.exp((params["mu"] + mean) / 2))
+    return signed_log_tail(base.returns(params)(mean + sd * _FAR), masses, y, jnp.exp((params["mu"] + mean) / 2))
 
 
 def normal_scores(base: SV, params: dict[str, float], days: Assumed, y: np.ndarray) -> np.ndarray:
@@ -93,5 +86,4 @@ def normal_scores(base: SV, params: dict[str, float], days: Assumed, y: np.ndarr
     )
     pieces = (index for index, _ in runner.batches(np.arange(len(y)), _DAYS))
     logs = np.concatenate(list(runner.run_all(lambda index: _log_tails(base, point, *take(daily, index)), pieces)))
-    scores = ndtri_exp(np.minimum(logs[: len(y)].astype(float), -1e-7))
-    return np.where(np.isnan(y), np.nan, np.where(y > 0, -scores, scores))
+    return scores_of(logs[: len(y)].astype(float), y)

@@ -19,6 +19,7 @@ from svjax.engines.long_memory.likelihood import Filters
 from svjax.engines.long_memory.posterior import LongMemoryPosterior
 from svjax.engines.long_memory.predictive import POINTS, Normals, mix
 from svjax.engines.long_memory.sampling import tuned
+from svjax.engines.mixing import Mixture
 from svjax.engines.quadrature import Draws, take
 from svjax.engines.rolling import BlockForecasts, Schedule
 from svjax.engines.weights import effective_size, heavy_tailed, normalise, pareto_k, resample
@@ -98,12 +99,10 @@ class AnchoredDraws:
             windows.append((weights, k, take(ahead, i), _stratified(rng, sample.draws, weights, take(ahead, i))))
         laws = runner.run_all(lambda window: mix(self.model.base, window[-1], window[-1].grid()), windows)
         rows: list[BlockForecasts] = []
-        for (weights, k, day, normals), (density, variance) in zip(windows, laws, strict=True):
+        for (weights, k, day, normals), sums in zip(windows, laws, strict=True):
             used = weights > 0
             row = BlockForecasts(
-                grid=normals.grid(),
-                density=density[None],
-                variance=variance[None],
+                mixture=Mixture(normals.grid(), np.zeros(1), sums[None]),
                 log_score=np.array([logsumexp(day.log_density[used], b=weights[used])]),
                 ess=np.array([effective_size(weights) if self.space.free else np.inf]),
                 pareto_k=np.array([k]),

@@ -1,6 +1,7 @@
 """The error laws by name. A new law is one file and one line here."""
 
 from svjax.models.laws.base import ErrorLaw, Params
+from svjax.models.laws.dirichlet import DirichletMixture
 from svjax.models.laws.normal import Normal
 from svjax.models.laws.skew_normal import SkewNormal
 from svjax.models.laws.skew_t import SkewStudent
@@ -12,6 +13,7 @@ LAWS: dict[str, type[ErrorLaw]] = {
     "t-classical": ClassicalStudent,
     "skew-normal": SkewNormal,
     "skew-t": SkewStudent,
+    "dpm": DirichletMixture,
 }
 
 # Standardising to unit variance cancels the extra parameter of the "generalised" t and skew-t.

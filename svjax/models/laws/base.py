@@ -19,6 +19,7 @@ class ErrorLaw(ABC):
     """
 
     parameters: ClassVar[tuple[str, ...]] = ()
+    is_parametric: ClassVar[bool] = True
     has_normal_part: ClassVar[bool] = False  # whether e is one normal variate times an independent scale
     variance: Array | float = 1.0
 

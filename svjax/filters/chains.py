@@ -1,0 +1,193 @@
+"""A model on a grid: a hidden Markov chain whose states are *rows*.
+
+In the simplest case a row is a node. With regimes it is a regime and a node. Where the model looks one day back
+it is the last step and a node. The recursions in `svjax.filters.grid` are the same for all three.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from svjax.filters.moves import Moves, Shape, lattice_normal, pad
+from svjax.models.dynamics import State
+from svjax.models.laws import Params
+from svjax.models.special import LOG_ROOT_2PI
+from svjax.models.sv import SV
+
+_TINY = 1e-35
+
+
+class Grid(NamedTuple):
+    """Where each lane's nodes lie, in ``x = h - mu``."""
+
+    centre: Array  # (lanes,)
+    spacing: Array  # (lanes,)
+
+    def nodes(self, count: int) -> Array:  # (count, lanes)
+        return self.centre + self.spacing * (jnp.arange(count)[:, None] - (count - 1) / 2)
+
+
+def layers(model: SV, shape: Shape) -> int:
+    """Rows for each node."""
+    return 2 * shape.band + 1 if model.remembers_step else model.regimes
+
+
+def chain_for(model: SV, params: Params, grid: Grid, shape: Shape) -> "Chain":
+    kind = StepChain if model.remembers_step else RegimeChain if model.regimes > 1 else Chain
+    return kind(model, params, grid, shape)
+
+
+class Chain:
+    """One batch of parameter draws. Masses are (rows, lanes).
+
+    A filter keeps its masses in a buffer that `pad` makes and `refill` overwrites, which saves a copy a day.
+    `predict` and `expect` take the day before the step, which matters only under leverage.
+    """
+
+    def __init__(self, model: SV, params: Params, grid: Grid, shape: Shape) -> None:
+        self.model, self.params, self.spacing, self.shape = model, params, grid.spacing, shape
+        self._state = self._lay_out(grid.nodes(shape.nodes))
+        self.states = jax.tree.map(self.rows, self._state)
+        self.nodes = self.states.x
+        self._log_observation = model.observation(params)(self._state)
+        self._step = model.step(params, self._state)
+        self._fixed = None if model.feedback else self._arranged(self._moves(None))
+        self.stationary = self.rows(self._start())
+
+    def _lay_out(self, x: Array) -> State:
+        return State(x)
+
+    def _normal(self, deviation: Array, sd: Array) -> Array:
+        return jnp.exp(-0.5 * (deviation / sd) ** 2 - LOG_ROOT_2PI) * (self.spacing / sd)
+
+    def _start(self) -> Array:
+        mean, sd = self.model.start(self.params, self._state.regime)
+        return self._normal(self._state.x - mean, sd)
+
+    def _moves(self, day: Array | None, only: str | None = None) -> Moves:
+        step = self._step(day)
+        part, spacing = step.parts[0], self.spacing
+
+        def mass(steps: Array) -> Array:
+            if self.model.feedback or step.leap:
+                return step.density(steps * spacing, only) * spacing
+            return lattice_normal(steps, part.mean / spacing, part.sd / spacing)
+
+        return Moves(mass, self.shape, max(leaf.ndim for leaf in jax.tree.leaves(self._state)))
+
+    def _arranged(self, moves: Moves) -> Moves:
+        moves.arrange()
+        return moves
+
+    def rows(self, values: Array) -> Array:
+        """One value a row, from values that broadcast against the nodes and their layers."""
+        return values
+
+    def log_observation(self, day: Array) -> Array:
+        """``log p(day | row)``. Several days, shaped (..., 1, 1), give (..., rows, lanes)."""
+        return self.model.observation(self.params)(self.states)(day)
+
+    def weigh(self, values: Array, day: Array) -> tuple[Array, Array]:
+        """``values`` times the density of the day in each row, scaled to sum to one, and that sum."""
+        joint = values * self.rows(jnp.exp(self._log_observation(day)))
+        total = jnp.sum(joint, axis=0)
+        return joint * (1 / jnp.maximum(total, _TINY)), total
+
+    def pad(self, values: Array) -> Array:
+        return pad(values, self.shape.band)
+
+    def refill(self, padded: Array, values: Array) -> Array:
+        return jax.lax.dynamic_update_slice(padded, values, (self.shape.band, 0))
+
+    def predict(self, padded: Array, day: Array | None = None) -> Array:
+        """Tomorrow's masses from today's."""
+        n, band = self.shape
+        return self._fixed.forward(padded) if self._fixed else self._moves(day).forward_once(padded[band : band + n])
+
+    def expect(self, padded: Array, day: Array | None = None) -> Array:
+        """In each of today's rows, the expectation of a function of tomorrow's."""
+        return self._expect(self._fixed or self._moves(day), padded)
+
+    def restricted(self, only: str) -> Callable[[Array, Array], Array]:
+        """`expect` over only some steps; see `Step.density`."""
+        fixed = self._fixed and self._moves(None, only)
+        return lambda padded, day: self._expect(fixed or self._moves(day, only), padded)
+
+    def _expect(self, moves: Moves, padded: Array) -> Array:
+        return moves.backward(padded)
+
+
+class _LayeredChain(Chain):
+    """Several rows a node. Its buffers are the masses themselves."""
+
+    def rows(self, values: Array) -> Array:
+        lanes = len(self.spacing)
+        return jnp.broadcast_to(values, (layers(self.model, self.shape), self.shape.nodes, lanes)).reshape(-1, lanes)
+
+    def _layered(self, values: Array) -> Array:
+        return values.reshape(-1, self.shape.nodes, len(self.spacing))
+
+    def pad(self, values: Array) -> Array:
+        return values
+
+    def refill(self, padded: Array, values: Array) -> Array:
+        return values
+
+
+class RegimeChain(_LayeredChain):
+    """First the regime switches; then x steps toward the new regime's level."""
+
+    def _lay_out(self, x: Array) -> State:
+        self._switches = self.model.dynamics.switches(self.params)[:, :, None]
+        return State(x, regime=jnp.arange(self.model.regimes)[:, None, None])
+
+    def _start(self) -> Array:
+        return self.model.dynamics.regime_shares(self.params)[:, None] * super()._start()
+
+    def predict(self, padded: Array, day: Array | None = None) -> Array:
+        switched = jnp.asarray(
+            sum(row * layer for row, layer in zip(self._switches, self._layered(padded), strict=True))
+        )
+        if self._fixed:
+            return self.rows(self._fixed.forward(pad(switched, self.shape.band)))
+        return self.rows(self._moves(day).forward_once(switched))
+
+    def _expect(self, moves: Moves, padded: Array) -> Array:
+        ahead = moves.backward(pad(self._layered(padded), self.shape.band))
+        return self.rows(jnp.asarray(sum(self._switches[:, to] * layer for to, layer in enumerate(ahead))))
+
+
+class StepChain(_LayeredChain):
+    """Layer k holds the states whose last step was ``k - band`` nodes, so the grid needs a band."""
+
+    def _lay_out(self, x: Array) -> State:
+        return State(x, last=jnp.arange(-self.shape.band, self.shape.band + 1)[:, None, None] * self.spacing)
+
+    def _start(self) -> Array:
+        (mean, sd), phi = self.model.start(self.params), self.params["phi"]
+        deviation = self._state.x - mean
+        noise = self._state.last - (1 - phi) * deviation  # type: ignore[operator]
+        return self._normal(deviation, sd) * self._normal(noise, sd * jnp.sqrt((1 - phi) * (1 + phi)))
+
+    def _arranged(self, moves: Moves) -> Moves:
+        return moves
+
+    def _shifted(self, layered: Array, sign: int) -> Array:
+        """Each layer moved by its own step, forward or back: the same memory, read in rows one shorter or longer."""
+        (n, band), (count, _, lanes) = self.shape, layered.shape
+        length, skip = n + 2 * band - sign, 2 * band if sign > 0 else 0
+        flat = jnp.pad(pad(layered, band).reshape(-1, lanes), ((0, count), (0, 0)))
+        return flat[skip : skip + count * length].reshape(count, length, lanes)[:, :n]
+
+    def predict(self, padded: Array, day: Array | None = None) -> Array:
+        leaving, masses = (self._fixed or self._moves(day)).leaving, self._layered(padded)
+        if leaving.shape[1] == 1:  # the next step does not depend on the last
+            return self.rows(self._shifted(leaving[:, 0] * jnp.sum(masses, axis=0), 1))
+        return self.rows(self._shifted(jnp.asarray(sum(leaving[:, k] * layer for k, layer in enumerate(masses))), 1))
+
+    def _expect(self, moves: Moves, padded: Array) -> Array:
+        ahead = self._shifted(self._layered(padded), -1)
+        return self.rows(jnp.asarray(sum(leaving * layer for leaving, layer in zip(moves.leaving, ahead, strict=True))))

@@ -1,0 +1,99 @@
+"""One day's step between the nodes of a grid, as a banded or a full matrix.
+
+Arrays end in (nodes, lanes), and may have one axis before those.
+"""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from svjax.models.special import LOG_ROOT_2PI
+
+
+class Shape(NamedTuple):
+    """The static size of a grid. A step reaches at most ``band`` nodes away; 0 means any distance."""
+
+    nodes: int
+    band: int
+
+
+def lattice_normal(steps: Array, mean: Array, sd: Array) -> Array:
+    """The probability that a normal variate, in units of the spacing, is the integer ``steps``.
+
+    By Poisson summation, the density's values on the integers miss its mass, mean and variance by terms in
+    ``exp(-2 pi^2 sd^2)``. Left alone, the first would invent likelihood every day. All three are removed.
+    """
+    alias = 2 * jnp.exp(-2 * (jnp.pi * sd) ** 2)
+    cos, sin = alias * jnp.cos(2 * jnp.pi * mean), alias * jnp.sin(2 * jnp.pi * mean)
+    mean = mean + 2 * jnp.pi * sd**2 * sin
+    precision = 1 / (sd * (1 + 2 * (jnp.pi * sd) ** 2 * cos))
+    mass = 1 + 2 * jnp.exp(-2 * (jnp.pi / precision) ** 2) * jnp.cos(2 * jnp.pi * mean)
+    return jnp.exp(-0.5 * ((steps - mean) * precision) ** 2 - LOG_ROOT_2PI) * (precision / mass)
+
+
+def pad(values: Array, band: int) -> Array:
+    """Zero rows on both sides, so that every shift of the band is a plain slice."""
+    return jnp.pad(values, [*[(0, 0)] * (values.ndim - 2), (band, band), (0, 0)])
+
+
+def _total(terms: Callable[[int], Array], count: int) -> Array:
+    """Unrolled, a short sum fuses into one vectorised loop."""
+    return reduce(jnp.add, map(terms, range(count)))
+
+
+def _apply(matrix: Array, values: Array) -> Array:
+    """``matrix (from, ..., to, lanes)`` applied to ``values (..., from, lanes)``."""
+    if len(matrix) <= 96:
+        return _total(lambda j: matrix[j] * values[..., j : j + 1, :], len(matrix))
+    size = math.gcd(len(matrix), 16)  # slower, but a longer sum takes too long to compile
+    matrix = matrix.reshape(-1, size, *matrix.shape[1:])
+    values = jnp.moveaxis(values, -2, 0)[..., None, :].reshape(-1, size, *values.shape[:-2], 1, values.shape[-1])
+    return jnp.sum(_total(lambda j: matrix[:, j] * values[:, j], size), axis=0)
+
+
+class Moves:
+    """``mass(steps)`` is the probability of moving that many nodes, from each node, in each lane."""
+
+    def __init__(self, mass: Callable[[Array], Array], shape: Shape, axes: int) -> None:
+        self.shape = n, band = shape
+        if band:
+            steps = jnp.arange(-band, band + 1)
+            self.leaving = mass(steps.reshape(-1, *[1] * axes))  # (steps, ..., from, lanes)
+        else:
+            steps = jnp.arange(n)[:, None] - jnp.arange(n)
+            self.leaving = mass(steps.reshape(n, *[1] * (axes - 2), n, 1))  # (to, ..., from, lanes)
+
+    def arrange(self) -> None:
+        """Store the matrix by target too. It pays if `forward` is called many times."""
+        n, band = self.shape
+        if band:
+            sources = jnp.clip(jnp.arange(n) - jnp.arange(-band, band + 1)[:, None], 0, n - 1)
+            self.arriving = jnp.moveaxis(self.leaving[jnp.arange(2 * band + 1)[:, None], ..., sources, :], 1, -2)
+        else:
+            self.arriving = self.leaving.swapaxes(0, -2)
+
+    def forward(self, padded: Array) -> Array:
+        """Tomorrow's masses from today's padded ones, once arranged."""
+        n, band = self.shape
+        if not band:
+            return _apply(self.arriving, padded)
+        return _total(lambda k: self.arriving[-1 - k] * padded[..., k : k + n, :], 2 * band + 1)
+
+    def forward_once(self, masses: Array) -> Array:
+        """Tomorrow's masses from today's, for a matrix that serves one day only."""
+        n, band = self.shape
+        if not band:
+            return jnp.moveaxis(jnp.sum(self.leaving * masses, axis=-2), 0, -2)
+        flows = pad(self.leaving * masses, band)
+        return _total(lambda k: flows[-1 - k, ..., k : k + n, :], 2 * band + 1)
+
+    def backward(self, padded: Array) -> Array:
+        """At each of today's nodes, the expectation of a padded function of tomorrow's."""
+        n, band = self.shape
+        if not band:
+            return _apply(self.leaving, padded)
+        return _total(lambda k: self.leaving[k] * padded[..., k : k + n, :], 2 * band + 1)
