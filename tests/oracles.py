@@ -13,10 +13,21 @@ EXAMPLES = {
 DYNAMICS = {"mu": 0.3, "phi": 0.96, "sigma": 0.2}
 
 
+def mixture(params):
+    """The weights and sds of the Dirichlet-process errors."""
+    sticks = np.array([params[f"stick_{j}"] for j in range(1, 8)])
+    weights = np.append(sticks, 1) * np.cumprod([1, *(1 - sticks)])
+    atoms = np.array([params[f"atom_{j}"] for j in range(1, 9)])
+    variances = np.exp(params["spread"] * atoms / np.sqrt(weights @ atoms**2 - (weights @ atoms) ** 2))
+    return weights, np.sqrt(variances / (weights @ variances))
+
+
 def error_density(law, params, e):
     nu, skew = params.get("nu"), params.get("skew", 0.0)
     if law == "normal":
         return stats.norm.pdf(e)
+    if law == "dpm":
+        return sum(weight * stats.norm.pdf(e, scale=sd) for weight, sd in zip(*mixture(params), strict=True))
     if law == "t-classical":
         return stats.t.pdf(e, nu)
     if law == "t":

@@ -44,6 +44,7 @@ _SERIES = {
     "sp500": lambda: _demeaned(returns("sp500.csv")["2005-02-16":].iloc[:1956]),
     "sp500-all": lambda: returns("sp500.csv"),
     "ksc": lambda: _demeaned(returns("gbpusd_ksc_returns.csv")),
+    "ibovespa": lambda: returns("ibovespa.csv")["1997":"2001"],
     "ge": lambda: returns("ge_monthly_logret.csv"),
 }
 
@@ -66,3 +67,10 @@ def assert_posterior_matches(summary, row):
     tolerance = 0.3 if row.get("ess", np.inf) < 300 else 0.2
     for name, mean in row["mean"].items():
         assert abs(summary.loc[name, "mean"] - mean) < tolerance * row["sd"][name], name
+
+
+def feature_sample(model):
+    """The returns and volumes (or None) on which a model with features is tried."""
+    if "volume" in model:
+        return series("sp500"), pd.read_csv(SHARED / "data" / "sp500.csv", index_col=0, parse_dates=True)["volume"]
+    return series("ibovespa" if "+switching" in model else "dax" if "+jumps" in model else "sp500"), None

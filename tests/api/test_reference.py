@@ -10,7 +10,9 @@ pytestmark = needs_shared
 
 
 def rows(file):
-    return [row for row in reference(file) if "+" not in row["model"]]
+    """Fits with leverage take half a minute to compile and run; one of them is left to the slow checks."""
+    slow = "sp500-t+leverage-stochvol"
+    return [pytest.param(row, marks=[pytest.mark.slow] * (row_id(row) == slow)) for row in reference(file)]
 
 
 @pytest.mark.parametrize("row", rows("loglik.json"), ids=row_id)
@@ -38,7 +40,7 @@ def test_the_shenzhen_backtest(model):
     assert np.isfinite(forecasts.to_numpy()).all()
     expected = {
         row["series"]: row.get("next_day")
-        for row in rows("posteriors.json")
+        for row in reference("posteriors.json")
         if row_id(row).endswith(f"{model}-objective") and row["model"] == model
     }
     for name, position in (("szse", 0), ("szse-last-window", -1)):

@@ -72,6 +72,19 @@ def test_bad_input_ends_in_a_message(arguments, cause):
     assert not result.stdout
 
 
+def test_regressors_and_volume_come_from_other_columns(tmp_path):
+    table = pd.DataFrame(
+        {"close": 100 * np.exp(np.sin(np.arange(40) ** 2) / 50), "Rate": np.cos(np.arange(40)), "volume": 9}
+    )
+    table.to_csv(tmp_path / "data.csv", index=False)
+    fixed = {"mu": 0, "phi": 0.9, "sigma": 0.2, "volume_base": 5, "volume_slope": 2, "volume_unit": 1}
+    y, later = sv.read_returns(tmp_path / "data.csv"), table.iloc[1:]
+    expected = sv.fit(y, priors=fixed, regressors={"rate": later["Rate"]}, volume=later["volume"]).summary()
+    fix = ",".join(f"{name}={value}" for name, value in fixed.items())
+    result = run("fit", tmp_path / "data.csv", "--regressor", "rate", "--volume", "volume", "--fix", fix, "--json")
+    assert {row["parameter"]: row["mean"] for row in strict_json(result.stdout)["summary"]} == dict(expected["mean"])
+
+
 def test_out_never_overwrites_the_data(tmp_path):
     data = tmp_path / "data.csv"
     data.write_text("y\n1\n")

@@ -9,7 +9,9 @@ from scipy import special, stats
 from svjax.models.laws import LAWS
 from svjax.models.special import StudentLogCDF, log1p, log_gamma_ratio, normal_log_cdf
 from tests.oracles import EXAMPLES, error_density
+from tests.particle_oracle import VALUES
 
+EXAMPLES = {**EXAMPLES, "dpm": {name: VALUES[name] for name in LAWS["dpm"].parameters}}
 every_law = pytest.mark.parametrize("name", LAWS)
 U = np.linspace(-8, 8, 8001)
 POINTS, WIDTHS = np.sinh(U), np.cosh(U) * (U[1] - U[0])

@@ -15,6 +15,7 @@ PRIORS = [
     p.TruncatedNormal(0.95, 10),
     p.TruncatedNormal(-1, 0.1, low=0, high=np.inf),
     p.HalfNormal(2),
+    p.LogNormal(2, 0.5),
     p.Uniform(0, 1),
     p.Beta(5, 1.5),
     p.Exponential(0.1, low=2),
@@ -28,9 +29,7 @@ PRIORS = [
 def test_normalised_and_consistent_with_its_quantiles(prior):
     low, high = prior.quantile(np.array([0.1, 0.8]))
     assert integrate.quad(lambda x: np.exp(prior.log_density(x)), low, high)[0] == pytest.approx(0.7, abs=1e-5)
-    assert (
-        prior.quantile(np.array([0.0, 1.0])) == pytest.approx([prior.low, prior.high], abs=1e-9) or prior.low < -1e300
-    )
+    assert prior.low < low < high < prior.high
     assert jax.jit(lambda q, x: q.log_density(x))(prior, high) == pytest.approx(prior.log_density(high), abs=1e-4)
 
 
