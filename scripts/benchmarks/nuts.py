@@ -24,7 +24,11 @@ def model(y: jax.Array, name: str) -> None:
     first = sigma * z[0] / jnp.sqrt(1 - phi**2)
     _, rest = jax.lax.scan(lambda x, shock: (phi * x + shock,) * 2, first, sigma * z[1:])
     scale = jnp.exp((mu + jnp.concatenate([first[None], rest])) / 2)
-    if name == "t":
+    if name == "normal+leverage":  # each return given the shock to the next day's state
+        rho = numpyro.deterministic("rho", 2 * numpyro.sample("half_rho", dist.Beta(4, 4)) - 1)
+        spread = jnp.append(jnp.full(len(y) - 1, jnp.sqrt(1 - rho**2)), 1)
+        numpyro.sample("y", dist.Normal(scale * rho * jnp.append(z[1:], 0), scale * spread), obs=y)
+    elif name == "t":
         nu = numpyro.deterministic("nu", 2 + numpyro.sample("excess", dist.Exponential(0.1)))
         numpyro.sample("y", dist.StudentT(nu, 0, scale * jnp.sqrt((nu - 2) / nu)), obs=y)
     else:
@@ -34,7 +38,14 @@ def model(y: jax.Array, name: str) -> None:
 def main(name: str, source: str, target: str, chains: str, launched: str) -> None:
     numpyro.set_host_device_count(int(chains))
     y = np.load(source)
-    start = {"mu": np.log(y.var()), "half_phi": 0.97, "sigma": 0.15, "excess": 8.0, "z": jnp.zeros(len(y))}
+    start = {
+        "mu": np.log(y.var()),
+        "half_phi": 0.97,
+        "sigma": 0.15,
+        "excess": 8.0,
+        "half_rho": 0.3,
+        "z": jnp.zeros(len(y)),
+    }
     kernel = NUTS(lambda y: model(y, name), init_strategy=init_to_value(values=start))
     mcmc = MCMC(kernel, num_warmup=WARM_UP, num_samples=DRAWS, num_chains=int(chains), progress_bar=False)
     mcmc.warmup(jax.random.key(0), y)
@@ -53,7 +64,7 @@ def main(name: str, source: str, target: str, chains: str, launched: str) -> Non
     for opened, closed in sorted(compiling):
         seconds -= max(0, closed - max(opened, edge))
         edge = max(edge, closed)
-    kept = {key: draws[key] for key in ("mu", "phi", "sigma", "nu") if key in draws}
+    kept = {key: draws[key] for key in ("mu", "phi", "sigma", "nu", "rho") if key in draws}
     np.savez(target, seconds=seconds, warm_up=warmed, **kept)
 
 
