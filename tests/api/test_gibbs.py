@@ -119,7 +119,7 @@ def test_memory_bounds_the_batch(monkeypatch):
         ({"engine": "marginal", "states": "block"}, 'use engine="gibbs"'),
         ({"engine": "gibbs", "sampler": "hmc"}, "belongs to the marginal engine"),
         ({"model": "t", "states": "single-normal"}, "normal errors only"),
-        ({"model": "t+leverage", "engine": "gibbs"}, "do not serve the t.leverage model"),
+        ({"model": sv.SV("t", leverage=True), "engine": "gibbs"}, "do not serve the t.leverage model"),
     ],
 )
 def test_bad_options_are_refused(short_returns, options, message):
