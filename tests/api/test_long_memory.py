@@ -14,8 +14,11 @@ from svjax.api import long_memory
 from svjax.api.backtesting import _from_draws
 from svjax.engines.importance import log_evidence
 from svjax.engines.long_memory import sampling
+from svjax.engines.long_memory.blend import Blend, Part
 from svjax.engines.long_memory.ridge import Ridge
+from svjax.engines.proposal import fit_mixture
 from svjax.engines.rolling import Schedule
+from svjax.engines.shear import Shear
 from svjax.models.long_memory import LongMemorySV
 from svjax.models.prior_sets import resolve_priors
 from svjax.models.space import Space
@@ -201,6 +204,15 @@ def test_a_backtest_never_looks_ahead():
     first, second = (backtest(values, 100, priors)[0][["vol", "var_0.01", "ess"]] for values in (y, changed))
     pd.testing.assert_frame_equal(first[:5], second[:5], check_exact=True)
     assert (first["vol"][5:] != second["vol"][5:]).all()
+
+
+def test_a_blend_of_proposals_knows_its_density():
+    """Importance weights for a normalised density average to one."""
+    rng = np.random.default_rng(0)
+    clouds = (centre + rng.gamma(4, 0.5, (500, 2)) for centre in (-3, 0))
+    parts = [Part.with_spokes(fit_mixture(rng, u, np.ones(500), Shear())) for u in clouds]
+    u, log_density, _ = Blend(parts, np.array([0.3, 0.7])).sample(rng, 100_000)
+    assert np.exp(stats.norm.logpdf(u, 1.5, 0.6).sum(axis=1) - log_density).mean() == pytest.approx(1, abs=0.02)
 
 
 def test_the_proposals_coordinates_invert_and_have_their_jacobian():

@@ -28,11 +28,16 @@ class Part(Proposal):
             np.concatenate([mixture.roots, spokes]),
             np.append(mixture.dfs, np.full(size, mixture.dfs[-1])),
             mixture.shear,
+            mixture.warp,
         )
 
     def log_density(self, u: np.ndarray) -> np.ndarray:
         v = self.shear.invert(u)
-        return np.logaddexp.reduce(self._components(v)[0]) - self.shear.apply(v)[1]
+        log_jacobian = self.shear.apply(v)[1]
+        if warp := self.warp:  # its own Jacobian is lost to rounding as far out as another mode can lie
+            log_jacobian = log_jacobian + np.sum(np.log(warp.sd) - warp.power * (v - warp.mean) / warp.sd, axis=1)
+            v = np.expm1(np.minimum(warp.power * (v - warp.mean) / warp.sd, 100)) / warp.power
+        return np.logaddexp.reduce(self._components(v)[0]) - log_jacobian
 
 
 @dataclass(frozen=True)
@@ -45,10 +50,10 @@ class Blend(NamedTuple):
     shares: np.ndarray
 
     def sample(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Independent draws, their log densities, and the part each came from."""
+        """Independent draws, their log densities, and the part each came from. An impossible one has infinity."""
         labels = rng.choice(len(self.parts), count, p=self.shares)
-        u = np.empty((count, self.parts[0].means.shape[1]))
+        u, own = np.empty((count, self.parts[0].means.shape[1])), np.empty(count)
         for label, part in enumerate(self.parts):
-            u[labels == label] = part.sample(rng, int(np.sum(labels == label)))[0]
+            u[labels == label], own[labels == label] = part.sample(rng, int(np.sum(labels == label)))
         logs = np.array([part.log_density(u) for part in self.parts])
-        return u, np.logaddexp.reduce(logs + np.log(self.shares)[:, None]), labels
+        return u, np.where(own < np.inf, np.logaddexp.reduce(logs + np.log(self.shares)[:, None]), np.inf), labels
