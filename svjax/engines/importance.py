@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from svjax.engines.chains import Chains
+from svjax.engines.marginal import BURN_IN
 from svjax.engines.posterior import Posterior, Weighted
 from svjax.engines.quadrature import FINEST, TOLERANCE, Draws, take
 from svjax.engines.weights import heavy_tailed, normalise, pareto_k
 
 DEGRADED, POOR = 0.4, 0.2  # efficiencies worth improving on, and not to be trusted
-_SPARE = 24  # proposals for each chain's burn-in
 
 
 class Estimate(NamedTuple):
@@ -72,5 +72,5 @@ def pooled(posterior: Posterior, rng: np.random.Generator, chains: Chains) -> Po
         posterior = posterior.finer()
     doubt = f"The likelihood still changes by {error:.2g} on the finest grid. Look for runs of zeros or a wrong entry."
     count, length = chains.draws["mu"].shape
-    pool = pool_like(posterior, rng, sample, max(2048, count * (length + _SPARE))) if posterior.space.free else None
+    pool = pool_like(posterior, rng, sample, max(2048, count * (length + BURN_IN))) if posterior.space.free else None
     return Pooled(posterior, pool, [doubt] if error > TOLERANCE else [])

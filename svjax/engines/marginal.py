@@ -19,7 +19,7 @@ from svjax.engines.quadrature import FINEST, TOLERANCE, Draws, take
 from svjax.engines.weights import heavy_tailed, normalise, pareto_k, resample
 
 SAMPLERS = ("auto", "independence", "hmc")
-_BURN_IN = 24
+BURN_IN = 24
 _MANY_PARAMETERS = 30
 _FAIR, _POOR = 0.4, 0.02  # importance efficiencies
 
@@ -63,7 +63,7 @@ def _run(posterior: Posterior, rng: np.random.Generator, chains: int, draws: int
         return Chains(params, {"sampler": "none"}, log_likelihood=np.full((chains, draws), value))
     if sampler == "auto" and len(posterior.space.free) > _MANY_PARAMETERS:
         sampler = "hmc"
-    count = 1024 if sampler == "hmc" else max(512, chains * (draws + _BURN_IN))
+    count = 1024 if sampler == "hmc" else max(512, chains * (draws + BURN_IN))
     pool, proposal = _best_pool(posterior, rng, count, bar)
     if sampler != "hmc" and _POOR <= pool.efficiency < _FAIR:  # take several steps for each draw kept
         more = count * int((_FAIR if pool.efficiency > 0.15 else 2.5 * _FAIR) / pool.efficiency)
@@ -108,8 +108,8 @@ def chains_over(rng: np.random.Generator, pool: Weighted, chains: int, draws: in
     """Metropolis chains that use the whole pool, thinned evenly to this many draws each."""
     length = len(pool.u) // chains
     held = metropolis(rng, pool.log_weights[: chains * length].reshape(chains, length))
-    index = held[:, np.linspace(_BURN_IN, length - 1, draws).round().astype(int)]
-    info = {"sampler": "independence", "acceptance": float(np.mean(np.diff(held[:, _BURN_IN:]) != 0))}
+    index = held[:, np.linspace(BURN_IN, length - 1, draws).round().astype(int)]
+    info = {"sampler": "independence", "acceptance": float(np.mean(np.diff(held[:, BURN_IN:]) != 0))}
     return Chains(take(pool.draws, index), info, log_likelihood=pool.log_likelihood[index], pool=pool)
 
 
@@ -121,8 +121,8 @@ def metropolis(rng: np.random.Generator, log_weights: np.ndarray) -> np.ndarray:
     thresholds = log_weights + rng.standard_exponential(log_weights.shape)
     held = np.empty(log_weights.shape, int)
     for chain, (logs, bars) in enumerate(zip(log_weights.tolist(), thresholds.tolist(), strict=True)):
-        current = min(int(resample(rng, normalise(log_weights[chain, : _BURN_IN // 2]), 1)[0]), _BURN_IN // 2)
-        path = [current] * (_BURN_IN // 2)
+        current = min(int(resample(rng, normalise(log_weights[chain, : BURN_IN // 2]), 1)[0]), BURN_IN // 2)
+        path = [current] * (BURN_IN // 2)
         for step in range(len(path), len(logs)):
             if bars[step] > logs[current]:
                 current = step

@@ -124,16 +124,14 @@ def update(
 
 
 def _chains(posterior: Posterior, rng: np.random.Generator, pool: Weighted, size: tuple[int, int], how: str) -> Chains:
-    chains, draws = size
-    index = marginal.metropolis(rng, pool.log_weights[: len(pool.u) // chains * chains].reshape(chains, -1))[:, -draws:]
+    run = marginal.chains_over(rng, pool, *size)
+    repeats = np.unique(run.draws[posterior.space.free[0]], return_counts=True)[1]
     info = {
         "engine": "marginal",
-        "sampler": "independence",
-        "acceptance": float(np.mean(np.diff(index) != 0)),
-        "distinct_draws": float(effective_size(np.bincount(index.ravel()))),  # allowing for their repeats
+        **run.info,
+        "distinct_draws": float(effective_size(repeats)),  # allowing for their repeats
         "efficiency": pool.efficiency,
         "grid_level": posterior.quadrature.level,
         "update": how,
     }
-    kept = {name: pool.draws[name][index] for name in posterior.quadrature.model.parameters}
-    return Chains(kept, info, log_likelihood=pool.log_likelihood[index], pool=pool)
+    return replace(run, draws={name: run.draws[name] for name in posterior.quadrature.model.parameters}, info=info)
