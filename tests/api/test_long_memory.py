@@ -189,13 +189,13 @@ def test_the_last_window_of_a_backtest_is_its_own_fit(expanding):
     y, priors = returns(135), {"mu": sv.priors.Normal(0, 1), "phi": 0.6, "nu": 6.0}
     y[:12] *= 3  # so that it matters whether these days are in the window
     forecasts, means, info = backtest(y, 120, priors, expanding, ess=1000)
-    own = fit(y[0 if expanding else 14 : -1], priors=priors)
-    summary = own.summary().loc[["mu", "d", "sigma"]]
+    # On so few days one fit's forecast has about 1% of Monte Carlo error, so the reference is the mean of three.
+    fits = [fit(y[0 if expanding else 14 : -1], priors=priors, seed=seed) for seed in range(3)]
+    expected = np.mean([own.forecast(1, 0.01).iloc[0] for own in fits], axis=0)
+    summary = fits[0].summary().loc[["mu", "d", "sigma"]]
     assert info["anchors"] < 8 and forecasts["ess"].min() >= 1000
     assert (abs(means.iloc[-1][summary.index] - summary["mean"]) < 0.15 * summary["sd"]).all()
-    np.testing.assert_allclose(
-        forecasts.iloc[-1][["vol", "var_0.01", "es_0.01"]], own.forecast(1, 0.01).iloc[0], rtol=0.02
-    )
+    np.testing.assert_allclose(forecasts.iloc[-1][["vol", "var_0.01", "es_0.01"]], expected, rtol=0.02)
 
 
 def test_a_backtest_never_looks_ahead():
