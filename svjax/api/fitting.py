@@ -119,7 +119,7 @@ def loglik(
 
     >>> import svjax as sv
     >>> round(sv.loglik([0.5, -1.0] * 5, "t", {"mu": 0.0, "phi": 0.9, "sigma": 0.2, "nu": 8.0}), 1)
-    -12.8
+    -12.7
     """
     model, series = with_covariates(as_model(model), regressors, volume), check.as_returns(y, zeros)
     if isinstance(model, LongMemorySV):

@@ -1,30 +1,18 @@
-"""Where `svjax.fit`, `loglik`, `simulate` and `backtest` send a long-memory model, once its arguments are checked."""
+"""Where `svjax.loglik` and `simulate` send a long-memory model, once its arguments are checked."""
 
 import jax
 import numpy as np
 import pandas as pd
 
 from svjax.api import validation as check
-from svjax.api.long_memory_result import LongMemoryFit
 from svjax.engines.long_memory.likelihood import Filters
-from svjax.engines.long_memory.rolling import AnchoredDraws
-from svjax.engines.rolling import Schedule
 from svjax.engines.runner import as_real
 from svjax.exceptions import InputError
 from svjax.models import long_memory_simulation as simulation
 from svjax.models.long_memory import LongMemorySV
 from svjax.models.long_memory_system import system_of
-from svjax.models.prior_sets import PriorSet
-from svjax.models.space import Space
 
 _IMPRECISE = 0.1
-
-
-def fit(
-    y: pd.Series, model: LongMemorySV, priors: PriorSet, draws: int, chains: int, rng: np.random.Generator,
-    progress: bool,
-) -> LongMemoryFit:  # fmt: skip
-    return LongMemoryFit.sampled(y, model, priors, (chains, draws), rng, progress)
 
 
 def loglik(y: pd.Series, model: LongMemorySV, params: dict[str, float]) -> float:
@@ -48,10 +36,3 @@ def simulate(model: LongMemorySV, params: dict[str, float], n: int, rng: np.rand
     if not np.isfinite(y).all():
         raise InputError("The simulated returns overflow. Use a smaller mu or sigma, phi further from 1 or d from 0.5.")
     return pd.DataFrame({"y": y, "h": h})
-
-
-def backtest(
-    model: LongMemorySV, space: Space, schedule: Schedule, ess: int, rng: np.random.Generator
-) -> AnchoredDraws:
-    """The engine that takes the place of `svjax.engines.rolling.SharedDraws`, from the same arguments."""
-    return AnchoredDraws(model, space, schedule, ess, rng)

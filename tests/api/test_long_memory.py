@@ -10,14 +10,11 @@ import pytest
 from scipy import special, stats
 
 import svjax as sv
-from svjax.api import long_memory
-from svjax.api.backtesting import _from_draws
 from svjax.engines.importance import log_evidence
 from svjax.engines.long_memory import sampling
 from svjax.engines.long_memory.blend import Blend, Part
 from svjax.engines.long_memory.ridge import Ridge
 from svjax.engines.proposal import fit_mixture
-from svjax.engines.rolling import Schedule
 from svjax.engines.shear import Shear
 from svjax.models.long_memory import LongMemorySV
 from svjax.models.prior_sets import resolve_priors
@@ -31,21 +28,13 @@ SHORT_MEMORY = {**DYNAMICS, "nu": 6.0}
 TRUTH = {"mu": 0.2, "d": 0.4, "phi": 0.6, "sigma": 0.2, "nu": 6.0}
 
 
-def fit(y, model=MODEL, priors="default", draws=1000, chains=4, seed=0):
-    chosen = resolve_priors(model, priors, float(np.log(np.nanvar(y))))
-    return long_memory.fit(pd.Series(y), model, chosen, draws, chains, np.random.default_rng(seed), False)
-
-
-def loglik(y, model, params):
-    return long_memory.loglik(pd.Series(y), model, params)
+def fit(y, model="t+long-memory", priors="default", **options):
+    return sv.fit(y, model, priors, **options)
 
 
 def backtest(y, window, priors, expanding=False, ess=300):
-    space = Space.of(resolve_priors(MODEL, priors, float(np.log(np.nanvar(y[:window])))))
-    engine = long_memory.backtest(MODEL, space, Schedule(y, window, expanding), ess, np.random.default_rng(0))
-    columns, means, reliable, info = _from_draws(engine, (0.01,), False)
-    assert reliable.all()
-    return pd.DataFrame(columns), pd.DataFrame(means), info
+    result = sv.backtest(y, MODEL, window, 0.01, priors, expanding=expanding, ess=ess)
+    return result.forecasts, result.parameters, result.info
 
 
 def returns(days, params=TRUTH, seed=0):
@@ -71,7 +60,7 @@ def free():
 def test_at_d_zero_it_is_the_basic_model():
     y = returns(300)
     result, exact = fit(y, priors={**SHORT_MEMORY, "d": 0.0}), DenseFilter(y, "t", SHORT_MEMORY)
-    assert loglik(y, MODEL, {**SHORT_MEMORY, "d": 0.0}) == pytest.approx(exact.loglik, abs=0.02)
+    assert sv.loglik(y, MODEL, {**SHORT_MEMORY, "d": 0.0}) == pytest.approx(exact.loglik, abs=0.02)
     for kind, masses in ("smoothed", exact.smoothed()), ("filtered", exact.filtered):
         table = result.volatility(kind)
         low = [np.interp(0.025, row.cumsum() - row / 2, exact.h) for row in masses]
@@ -84,7 +73,7 @@ def test_at_d_zero_it_is_the_basic_model():
 
 def test_likelihood_matches_brute_force():
     result, exact = known()
-    assert loglik(result.y, MODEL, TRUTH) == pytest.approx(exact.loglik, abs=0.02)
+    assert sv.loglik(result.y, MODEL, TRUTH) == pytest.approx(exact.loglik, abs=0.02)
     assert result.criteria()[["loglik", "log_evidence"]].tolist() == pytest.approx([exact.loglik] * 2, abs=0.02)
 
 
@@ -178,10 +167,10 @@ def test_a_poor_proposal_names_what_is_not_identified(monkeypatch):
 
 
 def test_simulate_is_seeded_and_refuses_overflow():
-    first, second = (long_memory.simulate(MODEL, TRUTH, 50, np.random.default_rng(3)) for _ in range(2))
+    first, second = (sv.simulate(MODEL, TRUTH, 50, seed=3) for _ in range(2))
     assert first.shape == (50, 2) and first.equals(second)
     with pytest.raises(sv.InputError, match="overflow"):
-        long_memory.simulate(MODEL, {**TRUTH, "mu": 500.0}, 50, np.random.default_rng(0))
+        sv.simulate(MODEL, {**TRUTH, "mu": 500.0}, 50)
 
 
 @pytest.mark.parametrize("expanding", [False, True])
@@ -229,7 +218,7 @@ def test_the_proposals_coordinates_invert_and_have_their_jacobian():
 def test_higher_orders_and_skewed_errors_match_brute_force():
     params = {"mu": 0.2, "d": -0.3, "phi": 0.9, "phi2": -0.4, "theta1": 0.5, "sigma": 0.2, **EXAMPLES["skew-t"]}
     y = returns(30)
-    value = loglik(y, LongMemorySV(sv.SV("skew-t"), 2, 1), params)
+    value = sv.loglik(y, LongMemorySV(sv.SV("skew-t"), 2, 1), params)
     assert value == pytest.approx(PriorSampler(y, "skew-t", params).loglik, abs=0.02)
 
 
@@ -237,7 +226,7 @@ def test_higher_orders_and_skewed_errors_match_brute_force():
 @pytest.mark.parametrize("law", ["normal", "t-classical", "skew-normal"])
 def test_the_other_laws_match_brute_force(law):
     y, params = returns(30), {"mu": 0.2, "d": 0.45, "sigma": 0.4, **EXAMPLES[law]}
-    value = loglik(y, LongMemorySV(sv.SV(law), p=0), params)
+    value = sv.loglik(y, LongMemorySV(sv.SV(law), p=0), params)
     assert value == pytest.approx(PriorSampler(y, law, params).loglik, abs=0.02)
 
 
@@ -264,8 +253,8 @@ def test_jumps_and_in_mean_match_brute_force():
 def test_float64_agrees():
     y = returns(300)
     with jax.enable_x64():
-        double = loglik(y, MODEL, TRUTH)
-    assert double == pytest.approx(loglik(y, MODEL, TRUTH), abs=0.005)
+        double = sv.loglik(y, MODEL, TRUTH)
+    assert double == pytest.approx(sv.loglik(y, MODEL, TRUTH), abs=0.005)
 
 
 def rank_p_values(replications):

@@ -55,7 +55,8 @@ def test_a_day_that_kills_the_particles_is_named(y):
 
 
 def test_particle_learning_ends_at_the_exact_posterior(y):
-    fit, learned = sv.fit(y, "t", PRIORS), sv.learn(y, "t", PRIORS, "particle-learning", particles=5000, runs=12)
+    fit = sv.fit(y, "t", PRIORS, draws=10_000)  # the sd of phi has a long tail
+    learned = sv.learn(y, "t", PRIORS, "particle-learning", particles=5000, runs=12)
     ours, exact = learned.summary(), fit.summary()
     assert (abs(ours["mean"] - exact["mean"]) <= 4 * np.hypot(ours["mcse"], exact["mcse"])).all()
     np.testing.assert_allclose(ours["sd"], exact["sd"], rtol=0.15)

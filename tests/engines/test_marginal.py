@@ -68,7 +68,7 @@ def test_the_check_catches_a_chain_that_ignores_the_proposal_density(monkeypatch
 
 @pytest.fixture
 def poor_proposals(monkeypatch):
-    wide = Proposal.single(np.array([0.0, -1.5]), np.diag([4.0, 1.5]))
+    wide = Proposal.single(np.array([0.0, -1.5]), np.diag([25.0, 1.5]))
     monkeypatch.setattr(Posterior, "adapt", lambda *args, **kwargs: wide)
     monkeypatch.setattr(Posterior, "refit", lambda *args: wide)
 

@@ -8,12 +8,11 @@ from svjax.engines import runner
 from svjax.engines.chains import Chains
 from svjax.engines.importance import DEGRADED, POOR, unreliable
 from svjax.engines.long_memory.posterior import LongMemoryPosterior
-from svjax.engines.marginal import metropolis
+from svjax.engines.marginal import BURN_IN, chains_over
 from svjax.engines.posterior import Weighted
 from svjax.engines.quadrature import take
 from svjax.engines.weights import normalise, pareto_k, resample
 
-_BURN_IN = 24
 _NOISY = 1.0  # the sd of a log-likelihood
 
 
@@ -30,7 +29,7 @@ def sample(posterior: LongMemoryPosterior, rng: np.random.Generator, chains: int
     if not posterior.space.free:
         params = posterior.space.constrain(np.zeros((chains, draws, 0)))[0]
         return Chains({name: params[name] for name in posterior.filters.model.parameters}, info)
-    steps = chains * (draws + _BURN_IN)
+    steps = chains * (draws + BURN_IN)
     with runner.progress_bar(progress, max(1024, steps), "sampling", "draws") as bar:
         pool = posterior.adapt(rng)
         for _ in range(3):
@@ -39,10 +38,10 @@ def sample(posterior: LongMemoryPosterior, rng: np.random.Generator, chains: int
             pool = posterior.weigh(rng, posterior.refit(rng, pool), max(1024, steps), True, bar.update)
             if not unreliable(pool.log_weights, DEGRADED):
                 break
-    index = metropolis(rng, pool.log_weights[:steps].reshape(chains, -1))[:, _BURN_IN:]
+    run = chains_over(rng, pool, chains, draws)
     info |= {
         "sampler": "pseudo-marginal",
-        "acceptance": float(np.mean(np.diff(index) != 0)),
+        "acceptance": run.info["acceptance"],
         "efficiency": pool.efficiency,
         "pareto_k": pareto_k(normalise(pool.log_weights)),
         "particles": posterior.filters.particles,
@@ -60,5 +59,5 @@ def sample(posterior: LongMemoryPosterior, rng: np.random.Generator, chains: int
             f"{info['pareto_k']:.2f}). The data may not tell d from the AR and MA terms, which can mimic it and "
             "cancel one another. Lower p or q, fix one of them, or tighten their priors."
         )
-    kept = {name: pool.draws[name][index] for name in posterior.filters.model.parameters}
+    kept = {name: run.draws[name] for name in posterior.filters.model.parameters}
     return Chains(kept, info, doubts, pool=pool)
