@@ -2,10 +2,13 @@
 
 import json
 import os
+import re
+import resource
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,27 +51,28 @@ def timed(call: Callable[[], Any], repeats: int = 3) -> Timing:
 
 class Process(NamedTuple):
     seconds: float
-    peak_gb: float
     output: str
 
 
-def fresh_process(arguments: list[str], **environment: str) -> Process:
+def fresh_process(arguments: list[str]) -> Process:
     """Run Python with these arguments and no compilation cache."""
-    settings = {**os.environ, "JAX_ENABLE_COMPILATION_CACHE": "false", **environment}
-    start = time.perf_counter()
-    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE, text=True, env=settings) as child:
-        output = child.stdout.read()
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise RuntimeError(f"{arguments} failed")
-    return Process(time.perf_counter() - start, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6), output)
+    settings, start = {**os.environ, "JAX_ENABLE_COMPILATION_CACHE": "false"}, time.perf_counter()
+    done = subprocess.run([sys.executable, *arguments], stdout=subprocess.PIPE, text=True, env=settings, check=True)
+    return Process(time.perf_counter() - start, done.stdout)
+
+
+def peak_gb() -> float:
+    """This process's peak resident memory. On Linux, `resource` would count its parent's from before the fork."""
+    if sys.platform == "linux":
+        return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e9
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
 
 
 def in_fresh_process(function: Callable, *arguments: Any) -> tuple[Any, float]:
     """A module-level function's JSON result and the peak memory, in GB, of a process that only calls it."""
-    code = f"import json, {function.__module__} as m; print(json.dumps(m.{function.__name__}(*{arguments!r})))"
-    process = fresh_process(["-c", code])
-    return json.loads(process.output.splitlines()[-1]), process.peak_gb
+    imports = f"import json, {function.__module__} as m, {__name__} as measure"
+    code = f"{imports}; print(json.dumps([m.{function.__name__}(*{arguments!r}), measure.peak_gb()]))"
+    return json.loads(fresh_process(["-c", code]).output.splitlines()[-1])
 
 
 def show(label: str, text: str) -> None:
