@@ -111,6 +111,8 @@ def _date_column(table: pd.DataFrame) -> str | None:
 
 
 def _value_column(names: list[str], column: str | None) -> str:
+    if not names:
+        raise InputError("The file has no column of prices or returns beside its dates. Export it again with one.")
     if column is not None:
         found = [name for name in names if name == column] or [n for n in names if _plain(n) == _plain(str(column))]
     elif len(names) == 1:

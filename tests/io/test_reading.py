@@ -46,6 +46,7 @@ def test_returns_are_kept_as_they_are(read):
     [
         ("", "no data"),
         ("date,close\n", "no data"),
+        ("date\n2024-01-02\n", "no column of prices"),
         (b"\x80\x81\xfe", "not a CSV file"),
         (TIDY.replace(",", ";"), "not separated by commas"),
         (TIDY.split("\n", 1)[1], "must name the columns"),
