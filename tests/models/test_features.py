@@ -151,5 +151,4 @@ def test_the_edgeworth_step_under_t_leverage(nu):
         steps = np.exp(-0.5 * ((h - (0.97 * h - 0.8 * 0.22 * z)[..., None]) / (0.22 * 0.6)) ** 2)
         mass = np.einsum("u,j,uji->i", weights / weights.sum(), mass / mass.sum(), steps, optimize=True)
         mass *= (h[1] - h[0]) / (0.22 * 0.6 * np.sqrt(2 * np.pi))
-    print(nu, sv.loglik(y, "t+leverage", params) - loglik)
-    assert sv.loglik(y, "t+leverage", params) == pytest.approx(loglik, abs=0.02)
+    assert sv.loglik(y, "t+leverage", params) == pytest.approx(loglik, abs=0.002)
