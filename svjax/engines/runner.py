@@ -6,6 +6,7 @@ progress and Ctrl-C between batches.
 
 import os
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -87,7 +88,31 @@ def run_all(function: Callable[[Any], Any], jobs: Iterable) -> Iterator:
         pool.shutdown(cancel_futures=True)
 
 
+class _Bar(tqdm):
+    """It keeps its clock running through compilation and restarts, when no work is being counted."""
+
+    def __enter__(self) -> "_Bar":
+        self._finished = threading.Event()
+        self._clock = threading.Thread(target=self._tick)
+        self._clock.start()
+        return self
+
+    def _tick(self) -> None:
+        while not self._finished.wait(0.5):
+            self.update(0)
+
+    def reset(self, total: int | None = None) -> None:
+        self.n, self.last_print_n = 0, 0
+        self.total: int = total or self.total
+
+    def __exit__(self, *error: Any) -> None:
+        self._finished.set()
+        self._clock.join()
+        super().__exit__(*error)
+
+
 def progress_bar(show: bool, total: int, label: str, unit: str) -> tqdm:
-    """A bar on standard error that appears after a second, in a terminal or a notebook."""
+    """A context whose bar appears on standard error after a second, in a terminal or a notebook."""
     watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-    return tqdm(total=total, desc=label, unit=f" {unit}", delay=1.0, leave=False, disable=not (show and watched))
+    hidden = not (show and watched)
+    return _Bar(total=total, desc=label, unit=f" {unit}", delay=1.0, miniters=0, leave=False, disable=hidden)
