@@ -29,10 +29,7 @@ class Peer(NamedTuple):
 
 
 def _shown(label: str, peer: Peer) -> Peer:
-    show(
-        label,
-        f"{peer.rate:.1f} ESS/s (ESS {peer.ess:.0f} in {peer.seconds:.1f} s, after {peer.warm_up:.1f} s)",
-    )
+    show(label, f"{peer.rate:.1f} ESS/s (ESS {peer.ess:.0f} in {peer.seconds:.1f} s, after {peer.warm_up:.1f} s)")
     return peer
 
 
@@ -41,14 +38,7 @@ def nuts(name: str, model: str) -> Peer:
     with tempfile.TemporaryDirectory() as folder:
         np.save(f"{folder}/y.npy", series(name).to_numpy())
         fresh_process(
-            [
-                str(HERE / "nuts.py"),
-                model,
-                f"{folder}/y.npy",
-                f"{folder}/out.npz",
-                str(workers()),
-                str(time.time()),
-            ]
+            [str(HERE / "nuts.py"), model, f"{folder}/y.npy", f"{folder}/out.npz", str(workers()), str(time.time())]
         )
         draws = dict(np.load(f"{folder}/out.npz"))
     seconds, warm_up = float(draws.pop("seconds")), float(draws.pop("warm_up"))
@@ -66,15 +56,7 @@ def stochvol(name: str, model: str) -> Peer | None:
         lengths = str(STOCHVOL_DRAWS), str(STOCHVOL_BURN_IN)
         children = [
             subprocess.Popen(
-                [
-                    "Rscript",
-                    HERE / "stochvol.R",
-                    model,
-                    f"{folder}/y.txt",
-                    f"{folder}/{seed}.csv",
-                    str(seed),
-                    *lengths,
-                ],
+                ["Rscript", HERE / "stochvol.R", model, f"{folder}/y.txt", f"{folder}/{seed}.csv", str(seed), *lengths],
                 stdout=subprocess.PIPE,
                 text=True,
             )

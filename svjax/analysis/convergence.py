@@ -30,12 +30,7 @@ def summarise(draws: Mapping[str, np.ndarray], prob: float) -> pd.DataFrame:
         compared = values if len(values) > 1 else values[0, : values.size // 2 * 2].reshape(2, -1)
         with np.errstate(all="ignore"):
             checks = array_stats.mcse(values), array_stats.ess(values), array_stats.rhat(compared)
-        rows[name] = [
-            values.mean(),
-            values.std(ddof=1),
-            *array_stats.hdi(values.ravel(), prob),
-            *map(float, checks),
-        ]
+        rows[name] = [values.mean(), values.std(ddof=1), *array_stats.hdi(values.ravel(), prob), *map(float, checks)]
     columns = ["mean", "sd", "hpd_low", "hpd_high", "mcse", "ess", "rhat"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
 

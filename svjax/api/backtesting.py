@@ -93,11 +93,7 @@ def backtest(
     check.check_choice("method", method, ("auto", "shared", "refit"))
     if isinstance(memory, bool) or not isinstance(memory, Real) or not 0 < memory < np.inf:
         raise InputError(f"memory must be a positive number of gigabytes; got {memory!r}.")
-    levels, ess, rng = (
-        check.check_levels(levels),
-        check.check_count("ess", ess, least=50),
-        check.generator(seed),
-    )
+    levels, ess, rng = (check.check_levels(levels), check.check_count("ess", ess, least=50), check.generator(seed))
     series = check.as_returns(y, zeros)
     schedule = _schedule(series, window, expanding)
     if isinstance(model, str):
@@ -188,12 +184,7 @@ def _from_draws(engine: SharedDraws | AnchoredDraws | Refits, levels: Sequence[f
         means.append(block.parameter_means)
         reliable.append(block.reliable & (np.abs(predictive.total - 1) < 0.01))
         anchors += block.anchors
-    return (
-        _joined(columns),
-        _joined(means),
-        np.concatenate(reliable),
-        {"method": "shared", "anchors": anchors},
-    )
+    return (_joined(columns), _joined(means), np.concatenate(reliable), {"method": "shared", "anchors": anchors})
 
 
 def _joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:

@@ -31,12 +31,7 @@ def fit(as_json: bool, out: Path | None, **settings: Any) -> None:
     """Fit a model and summarise its posterior."""
     result = _fit(settings)
     summary = result.summary()
-    document = {
-        "model": result.model.name,
-        "returns": result.y.count(),
-        "summary": summary,
-        "info": result.info,
-    }
+    document = {"model": result.model.name, "returns": result.y.count(), "summary": summary, "info": result.info}
     emit(repr(result), document, summary, as_json, out)
 
 
@@ -81,12 +76,7 @@ def backtest(as_json: bool, out: Path | None, **settings: Any) -> None:
     """
     y, priors = options.load(settings), options.prior_choice(settings)
     result = svjax.api.backtesting.backtest(y, priors=priors, **settings)
-    document = {
-        "model": result.name,
-        "summary": result.summary(),
-        "forecasts": result.forecasts,
-        "info": result.info,
-    }
+    document = {"model": result.name, "summary": result.summary(), "forecasts": result.forecasts, "info": result.info}
     emit(repr(result), document, result.forecasts, as_json, out)
 
 

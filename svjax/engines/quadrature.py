@@ -121,9 +121,7 @@ class Quadrature:
         y, days = runner.pad_days(self.y), len(self.y)
         result = np.full(len(placement.nodes), -np.inf)
         for index, values in self.map(
-            lambda shape, params, where, _: _log_likelihood(self.model, shape, params, where, y, days),
-            draws,
-            placement,
+            lambda shape, params, where, _: _log_likelihood(self.model, shape, params, where, y, days), draws, placement
         ):
             result[index] = values[: len(index)]
             if advance:

@@ -116,8 +116,7 @@ def select(
         ancestors = systematic(noise.uniform(key, 1, _RESAMPLING_STREAM)[0], weights)
         corrected = cloud._replace(log_weights=cloud.log_weights - preferred - math.log(count))
         chosen, tilts = jax.tree.map(
-            lambda leaf: leaf.at[ancestors].get(mode="promise_in_bounds") if jnp.ndim(leaf) else leaf,
-            (corrected, tilt),
+            lambda leaf: leaf.at[ancestors].get(mode="promise_in_bounds") if jnp.ndim(leaf) else leaf, (corrected, tilt)
         )
         return move(chosen), tilts
 

@@ -91,11 +91,7 @@ def survey(model: SV, params: Params, y: Array, days: Array | int, margin: Array
         variance = residual + gain**2 * next_variance
         step = jnp.abs(next_mean - mean) + margin * jnp.sqrt(residual + (1 - gain) ** 2 * next_variance)
         half = margin * jnp.sqrt(variance)
-        low, high, reach = (
-            jnp.minimum(low, mean - half),
-            jnp.maximum(high, mean + half),
-            jnp.maximum(reach, step),
-        )
+        low, high, reach = (jnp.minimum(low, mean - half), jnp.maximum(high, mean + half), jnp.maximum(reach, step))
         # Seen without hindsight, the state is less certain and a surprise is one long step.
         half = (margin - 0.5) * jnp.sqrt(ahead_variance)
         surprise = jnp.abs(next_filtered - ahead_mean) * noise / ahead_variance

@@ -55,11 +55,7 @@ def read(path: str | os.PathLike, column: str | None, kind: str, others: Sequenc
         raise InputError(f"Column {name!r} holds no numbers. Choose another with column= (--column).")
     kind = _kind(name, values.dropna().to_numpy()) if kind == "auto" else kind
     if kind == "price":
-        _refuse(
-            table[name],
-            values <= 0,
-            'is not a possible price. For returns pass kind="return" (--kind return)',
-        )
+        _refuse(table[name], values <= 0, 'is not a possible price. For returns pass kind="return" (--kind return)')
     index = pd.RangeIndex(len(table)) if dates is None else _dates(table[dates])
     returns = values.set_axis(index).sort_index()
     if kind == "price":
@@ -135,11 +131,7 @@ def _refuse(cells: pd.Series, bad: pd.Series, reason: str) -> None:
 def _numbers(cells: pd.Series) -> pd.Series:
     missing = cells.str.lower().isin(_MISSING)
     values = pd.to_numeric(cells.mask(missing), errors="coerce").astype(float)
-    _refuse(
-        cells,
-        ~np.isfinite(values) & ~missing,
-        "is not a plain number. Write it like 1234.5, or leave it empty",
-    )
+    _refuse(cells, ~np.isfinite(values) & ~missing, "is not a plain number. Write it like 1234.5, or leave it empty")
     return values
 
 
