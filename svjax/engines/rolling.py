@@ -45,7 +45,7 @@ class SharedDraws:
 
     def __init__(self, model: SV, space: Space, schedule: Schedule, ess: float, rng: np.random.Generator) -> None:
         self.model, self.space, self.schedule, self.target_ess, self.rng = model, space, schedule, ess, rng
-        self.level = 0
+        self.level = int(model.vol_jumps)  # a leap has a long tail, which a forecast needs and a likelihood does not
         self.proposal: Proposal | None = None
         longest = _BLOCK if schedule.expanding else min(_BLOCK, max(1, schedule.window // 2))
         self.blocks = np.array_split(np.arange(schedule.count), -(-schedule.count // longest))
