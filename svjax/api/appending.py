@@ -8,6 +8,7 @@ import pandas as pd
 
 from svjax.api import validation as check
 from svjax.api.dates import future_index
+from svjax.api.frames import as_pandas
 from svjax.exceptions import InputError
 
 _OTHER_UNITS = 20  # a ratio of typical sizes that markets do not produce, and percent against decimal does
@@ -51,6 +52,7 @@ def _continued(old: pd.Index, new: pd.Series, labelled: bool) -> pd.Index:
 def append_returns(y: pd.Series, new_returns: Any, zeros: str) -> pd.Series:
     """y followed by one number, or by several."""
     check.check_choice("zeros", zeros, ("keep", "missing"))
+    new_returns = as_pandas(new_returns)
     new = check.as_series(
         np.ravel(new_returns) if isinstance(new_returns, Real) or getattr(new_returns, "ndim", 1) == 0 else new_returns
     )

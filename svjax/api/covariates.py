@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from svjax.api.frames import as_pandas
 from svjax.api.validation import label
 from svjax.exceptions import InputError
 from svjax.models.long_memory import LongMemorySV
@@ -78,6 +79,7 @@ def with_covariates(model: Model, regressors: Any, volume: Any) -> Model:
 
 def _frame(values: Any, what: str) -> pd.DataFrame:
     """With text for column names: their own, or x1, x2, ..."""
+    values = as_pandas(values)
     try:
         frame = pd.DataFrame(values if isinstance(values, pd.Series | pd.DataFrame | dict) else np.asarray(values))
     except ValueError as error:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 import svjax.exceptions
+from svjax.api.frames import as_pandas
 from svjax.exceptions import ConvergenceWarning, InputError
 
 MIN_OBSERVATIONS = 10
@@ -38,6 +39,7 @@ def as_series(y: Any) -> pd.Series:
     """A copy of y as a Series of floats, finite or NaN, in time order."""
     if isinstance(y, str | os.PathLike):
         raise InputError("y is a file name. Read it first: sv.read_returns(path).")
+    y = as_pandas(y)
     if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
         y = y.iloc[:, 0]
     if not isinstance(y, pd.Series):
