@@ -1,0 +1,1 @@
+"""Samplers for several assets at once, and the loops that run them."""

@@ -1,0 +1,194 @@
+"""Several chains of a multivariate sampler: warm-up, draws, and running summaries of every day.
+
+The host loops over compiled chunks of sweeps, with the chains of a chunk in parallel. All progress is in a `Carry`,
+and a chunk's random numbers depend only on the seed and its number. The states at the ends of chunks feed one set
+of `Moments`, shared by the chains.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from svjax.engines import runner
+from svjax.engines.panel.contract import Draw, Hyper, Panel, Sampler, State
+from svjax.engines.panel.moments import Moments
+from svjax.exceptions import InputError
+
+CHUNK = 20  # the most draws that one compiled call makes
+SNAPSHOTS = 200  # the states that the daily summaries aim to average, over all chains
+
+
+class Plan(NamedTuple):
+    chains: int
+    draws: int
+    warm_up: int  # sweeps
+    thin: int
+    seed: int
+
+    def key(self, *place: int) -> np.ndarray:
+        return np.random.SeedSequence([self.seed, *place]).generate_state(2)
+
+
+def padded(y: np.ndarray, least: int = 0) -> Panel:
+    """y followed by missing days, up to one of sixteen lengths in each doubling."""
+    days = max(len(y), least)
+    step = max(32, 1 << max(0, days.bit_length() - 5))
+    rows = np.full((-(-days // step) * step - len(y), y.shape[1]), np.nan)
+    return Panel(runner.as_real(np.concatenate([y, rows])), np.int32(len(y)))  # type: ignore[arg-type]
+
+
+def as_key(words: Array) -> Array:
+    return jax.random.wrap_key_data(words, impl="threefry2x32")
+
+
+@runner.compiled("sampler")
+def start_chain(sampler: Sampler, words: Array, data: Panel, prior: Hyper) -> State:
+    with jax.default_matmul_precision("highest"):
+        return sampler.start(as_key(words), data, prior)
+
+
+@runner.compiled("sampler")
+def advance_chain(
+    sampler: Sampler, words: Array, state: State, data: Panel, prior: Hyper, count: Array, thin: Array, adapt: Array
+) -> tuple[State, Draw]:
+    """The state after ``count`` draws, which fill the first rows of arrays ``(CHUNK, ...)``."""
+
+    def sweep(i: Array, state: State) -> State:
+        return sampler.sweep(jax.random.fold_in(as_key(words), i), state, data, prior, adapt)
+
+    def draw(row: Array, carry: tuple[State, Draw]) -> tuple[State, Draw]:
+        state = jax.lax.fori_loop(row * thin, (row + 1) * thin, sweep, carry[0])
+        return state, jax.tree.map(lambda rows, new: rows.at[row].set(new), carry[1], sampler.keep(state, data, prior))
+
+    with jax.default_matmul_precision("highest"):
+        shapes = jax.eval_shape(sampler.keep, state, data, prior)
+        rows = jax.tree.map(lambda leaf: jnp.zeros((CHUNK, *leaf.shape), leaf.dtype), shapes)
+        return jax.lax.fori_loop(0, count, draw, (state, rows))
+
+
+def require_finite(tree: Any) -> None:
+    if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(tree)):
+        raise InputError(
+            "The sampler met numbers beyond floating-point range. Look for a wrong entry, long runs of zeros or "
+            "columns that nearly repeat others, and check that the priors are in the units of the data."
+        )
+
+
+def _by_day(sampler: Sampler, state: State, data: Panel, prior: Hyper, scale: Array) -> dict[str, Array]:
+    """Matrices are packed as their lower triangles, and in units of ``scale`` so that cubes stay in range."""
+    full = sampler.covariances(state, data, prior)
+    rows, columns = np.tril_indices(len(scale))
+    covariance = full[:, rows, columns] / (scale[rows] * scale[columns])
+    volatility = jnp.sqrt(jnp.diagonal(full, axis1=1, axis2=2)) / scale
+    return {
+        "covariance": covariance,
+        "correlation": covariance / (volatility[:, rows] * volatility[:, columns]),
+        "volatility": volatility,
+        "log_volatility": jnp.log(volatility),
+        **{name: values.astype(full.dtype) for name, values in sampler.daily(state, data, prior).items()},
+    }
+
+
+@runner.compiled("sampler")
+def _including(sampler: Sampler, daily: dict[str, Moments], count: Array, *state: Any) -> dict[str, Moments]:
+    with jax.default_matmul_precision("highest"):
+        return {name: daily[name].including(values, count) for name, values in _by_day(sampler, *state).items()}
+
+
+class Carry(NamedTuple):
+    states: list[State]  # one for each chain
+    draws: Draw  # (chains, draws, ...), filled as the run goes
+    daily: dict[str, Moments]
+    snapshots: np.ndarray  # the number of states in ``daily``
+
+
+@dataclass(frozen=True)
+class PanelChains:
+    params: dict[str, np.ndarray]  # (chains, draws, ...)
+    last_day: dict[str, np.ndarray]  # likewise
+    daily: dict[str, dict[str, np.ndarray]]  # the fields of each quantity's `Moments`, (days, ...)
+    scale: np.ndarray  # (assets,), the unit of the daily covariances and volatilities
+    info: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Run:
+    sampler: Sampler
+    data: Panel
+    prior: Hyper
+    scale: np.ndarray
+    plan: Plan
+
+    @property
+    def length(self) -> int:
+        """Draws in a chunk: fewer in a short run, so that it has enough snapshots."""
+        return int(np.clip(self.plan.chains * self.plan.draws // SNAPSHOTS, 1, CHUNK))
+
+    @property
+    def warm_chunks(self) -> int:
+        return -(-self.plan.warm_up // CHUNK)
+
+    @property
+    def chunks(self) -> int:
+        return self.warm_chunks + -(-self.plan.draws // self.length)
+
+    def work(self, chunk: int) -> tuple[int, int]:
+        """The chunk's draws, and the sweeps for each."""
+        if chunk < self.warm_chunks:
+            return 1, min(CHUNK, self.plan.warm_up - chunk * CHUNK)
+        return min(self.length, self.plan.draws - (chunk - self.warm_chunks) * self.length), self.plan.thin
+
+    def start(self) -> Carry:
+        sampler, plan, given = self.sampler, self.plan, (self.data, self.prior)
+        states = list(runner.run_all(lambda c: start_chain(sampler, plan.key(0, c), *given), range(plan.chains)))
+        kept = jax.eval_shape(sampler.keep, states[0], *given)
+        days = jax.eval_shape(lambda *rest: _by_day(sampler, *rest), states[0], *given, self.scale)
+        draws = jax.tree.map(lambda leaf: np.zeros((plan.chains, plan.draws, *leaf.shape), leaf.dtype), kept)
+        daily = {name: Moments(*3 * [np.zeros(leaf.shape, leaf.dtype)]) for name, leaf in days.items()}
+        return Carry(states, draws, daily, np.zeros((), int))
+
+    def advance(self, carry: Carry, chunk: int) -> Carry:
+        """The carry after this chunk. Its draws are written in place."""
+        sampler, plan, given = self.sampler, self.plan, (self.data, self.prior)
+        (states, draws, daily, snapshots), (count, thin), kept = carry, self.work(chunk), chunk - self.warm_chunks
+        if kept == 0:
+            aligned = sampler.align(jax.tree.map(lambda *leaves: np.stack(leaves), *states))
+            states = [jax.tree.map(lambda leaf, c=c: np.asarray(leaf[c]), aligned) for c in range(plan.chains)]
+
+        def work(c: int) -> tuple[State, Draw]:
+            return advance_chain(sampler, plan.key(1, c, chunk), states[c], *given, count, thin, kept < 0)
+
+        moved, rows = zip(*runner.run_all(work, range(plan.chains)), strict=True)
+        require_finite(rows)
+        if kept >= 0:
+            for whole, *parts in zip(*map(jax.tree.leaves, (draws, *rows)), strict=True):
+                whole[:, kept * self.length :][:, :count] = [part[:count] for part in parts]
+            stride = max(1, plan.chains * plan.draws // (self.length * SNAPSHOTS))
+            for state in moved[kept % stride :: stride]:
+                daily = _including(sampler, daily, runner.as_real(snapshots), state, *given, self.scale)
+                daily, snapshots = jax.block_until_ready(daily), snapshots + 1
+        return Carry(list(moved), draws, daily, np.asarray(snapshots))
+
+    def finish(self, carry: Carry) -> PanelChains:
+        days = int(self.data.days)
+        daily = {name: {k: np.asarray(v)[:days] for k, v in m._asdict().items()} for name, m in carry.daily.items()}
+        require_finite(daily)
+        draws = self.sampler.identify(carry.draws)
+        info = {"engine": "gibbs", "warm_up": self.plan.warm_up, "thin": self.plan.thin}
+        info["snapshots"] = int(carry.snapshots)
+        return PanelChains(draws.params, draws.day, daily, self.scale, info)  # type: ignore[arg-type]
+
+
+def sample(sampler: Sampler, y: np.ndarray, prior: Hyper, plan: Plan, progress: bool) -> PanelChains:
+    run = Run(sampler, padded(y), prior, runner.as_real(np.nanstd(y, axis=0)), plan)
+    total = plan.chains * (plan.warm_up + plan.draws * plan.thin)
+    with runner.progress_bar(progress, total, "sampling", "sweeps") as bar:
+        carry = run.start()
+        for chunk in range(run.chunks):
+            carry = run.advance(carry, chunk)
+            bar.update(plan.chains * int(np.prod(run.work(chunk))))
+    return run.finish(carry)
