@@ -17,6 +17,9 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
+# Full-width vectors, and one core a call: splitting a day's small loops between threads costs more than they take.
+_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+
 
 def on_cpu() -> bool:
     return jax.default_backend() == "cpu"
@@ -29,12 +32,12 @@ def as_real(values: Any) -> np.ndarray:
 
 
 def compiled(*static: str) -> Callable[[Callable], Callable]:
-    """``jax.jit`` with these static arguments. On a CPU it asks for full-width vectors, for this function only."""
+    """``jax.jit`` with these static arguments. Its compiler options apply to this function only."""
 
     def decorate(function: Callable) -> Callable:
         @cache
         def build() -> Callable:
-            options = {"xla_cpu_prefer_vector_width": 512} if on_cpu() else None
+            options = _CPU_OPTIONS if on_cpu() else None
             return jax.jit(function, static_argnames=static, compiler_options=options)
 
         return wraps(function)(lambda *args, **kwargs: build()(*args, **kwargs))
