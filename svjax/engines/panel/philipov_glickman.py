@@ -1,0 +1,80 @@
+"""Philipov and Glickman's Wishart process as a model of returns.
+
+A power of a matrix depends on the units of its rows, so the process is that of the standardised columns.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from svjax.engines.panel.contract import Draw, Panel, Sampler
+from svjax.engines.runner import as_real
+from svjax.exceptions import InputError
+from svjax.kernels import wishart_process as process
+from svjax.kernels.matrices import unpacked
+from svjax.kernels.wishart_process import WishartPrior, WishartState
+from svjax.models.panel import assets_in, checked_arrays, chosen_priors, space_of
+from svjax.models.prior_sets import PriorChoice
+
+_MOST_ASSETS = 10
+
+
+class Hyper(NamedTuple):
+    process: WishartPrior
+    scale: Any  # (assets,)
+
+
+def _packed(params: dict[str, Array]) -> dict[str, Array]:
+    size = len(params["mu"])
+    matrix = jnp.diag(params["mu"]).at[np.tril_indices(size, -1)].set(params["mu_cross"])
+    return {"nu": params["nu"], "d": params["d"], "mu": matrix[np.tril_indices(size)]}
+
+
+@dataclass(frozen=True)
+class PhilipovGlickmanSampler(Sampler):
+    warm_up = 200
+    axes: ClassVar = {"mu": ("asset",), "mu_cross": ("pair",)}
+
+    def prior(self, choice: PriorChoice, y: pd.DataFrame) -> Hyper:
+        if (size := y.shape[1]) > _MOST_ASSETS:
+            raise InputError(
+                f"Philipov and Glickman's process serves up to {_MOST_ASSETS} assets; got {size}. "
+                'Use process="uhlig", CholeskySV or FactorSV.'
+            )
+        chosen = chosen_priors(self.model, choice, process.default_priors(size), process.domains(size), ("mu",))
+        return Hyper(WishartPrior(space_of(chosen, "nu", "d"), chosen["mu"]), as_real(y.std(ddof=0)))  # type: ignore[arg-type]
+
+    def start(self, key: Array, data: Panel, prior: Hyper) -> WishartState:
+        return process.start(key, data.y / prior.scale, prior.process)
+
+    def sweep(self, key: Array, state: WishartState, data: Panel, prior: Hyper, adapt: Array) -> WishartState:
+        return process.sweep(key, state, data.y / prior.scale, prior.process, adapt)
+
+    def keep(self, state: WishartState, data: Panel, prior: Hyper) -> Draw:
+        mu = unpacked(state.params["mu"])
+        params = state.params | {"mu": jnp.diag(mu), "mu_cross": mu[np.tril_indices(len(mu), -1)]}
+        return Draw(params, {"covariance": process.covariances(state.path[:, data.days - 1])[0], "scale": prior.scale})
+
+    def covariances(self, state: WishartState, data: Panel, prior: Hyper) -> Array:
+        return process.covariances(state.path) * jnp.outer(prior.scale, prior.scale)
+
+    def covariance(self, draw: Draw) -> Array:
+        return draw.day["covariance"] * jnp.outer(draw.day["scale"], draw.day["scale"])
+
+    def step(self, key: Array, draw: Draw) -> Draw:
+        covariance = process.next_covariance(key, _packed(draw.params), draw.day["covariance"])
+        return draw._replace(day=draw.day | {"covariance": covariance})
+
+    def checked(self, params: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        size = assets_in(self.model, params, "mu")
+        shapes = {"mu": (size,), "mu_cross": (size * (size - 1) // 2,), "d": (), "nu": ()}
+        return checked_arrays(self.model, params, shapes, process.domains(size))
+
+    def first_day(self, key: Array, params: dict[str, Array]) -> Draw:
+        covariance = process.first_covariance(key, _packed(params))
+        return Draw(params, {"covariance": covariance, "scale": jnp.ones_like(params["mu"])})
