@@ -83,7 +83,7 @@ def next_covariance(key: Array, params: dict[str, Array], covariance: Array) -> 
 
 
 def _log_constant(df: Array, size: int) -> Array:
-    """``size (a log a - a) - log Gamma_size(a)`` for ``a = df / 2``, up to a constant, with its large terms cancelled."""
+    """``size (a log a - a) - log Gamma_size(a)`` for ``a = df / 2``, up to a constant and without cancellation."""
     a, j = df / 2, jnp.arange(size) / 2
     b = a - j
     stirling = (1 / 12 - (1 / 360 - 1 / 1260 / b**2) / b**2) / b
