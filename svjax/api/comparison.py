@@ -7,16 +7,31 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from svjax.analysis.convergence import convergence_doubts
 from svjax.analysis.criteria import comparison, criteria
 from svjax.api import validation as check
+from svjax.api.presenting import Reported, Saved, collected_doubts
 from svjax.engines import chib, importance
 from svjax.exceptions import InputError
+from svjax.models.space import Space
 
 if TYPE_CHECKING:
     from svjax.api.result import Fit
 
 EVIDENCE_METHODS = ("importance", "chib")
 _MAX_EVIDENCE_SE = 0.3
+
+
+class Comparison(pd.DataFrame, Saved, Reported):
+    """The table that `compare` returns. ``attrs`` holds the number of ``returns`` and any ``doubts`` about the fits.
+
+    Whatever pandas makes from it is a plain DataFrame.
+    """
+
+
+def doubts_of(fit: "Fit") -> list[str]:
+    """Why the fit's draws should not be trusted yet: the engine's reasons, and R-hat and ESS."""
+    return fit.chains.doubts + convergence_doubts(fit.summary().loc[list(Space.of(fit.priors).free)])
 
 
 def criteria_of(fit: "Fit", method: str, seed: int) -> pd.Series:
@@ -53,7 +68,7 @@ def criteria_of(fit: "Fit", method: str, seed: int) -> pd.Series:
     return result
 
 
-def compare(fits: "Mapping[Any, Fit] | Iterable[Fit]", *, evidence: str = "importance", seed: int = 0) -> pd.DataFrame:
+def compare(fits: "Mapping[Any, Fit] | Iterable[Fit]", *, evidence: str = "importance", seed: int = 0) -> Comparison:
     """Rank fits of the same returns: a row for each, the best evidence first.
 
     ``fits`` is a dict from labels to fits, or a list of fits of different models. ``probability`` assumes equal
@@ -83,9 +98,15 @@ def compare(fits: "Mapping[Any, Fit] | Iterable[Fit]", *, evidence: str = "impor
                 f"{labels[0]!r} and {label!r} were fitted to different data, so their likelihoods cannot be "
                 "compared. Fit every model to the same days, in the same units, with the same days missing."
             )
-    return comparison(
-        {label: fit.criteria(evidence=evidence, seed=seed) for label, fit in zip(labels, listed, strict=True)}
-    )
+    rows, doubts = {}, []
+    for label, fit in zip(labels, listed, strict=True):
+        with collected_doubts() as found:
+            rows[label] = fit.criteria(evidence=evidence, seed=seed)
+        check.warn(found)
+        doubts += [f"{label}: {doubt}" for doubt in doubts_of(fit) + found]
+    table = Comparison(comparison(rows))
+    table.attrs = {"returns": int(listed[0].y.count()), "doubts": doubts}
+    return table
 
 
 def _volume(fit: "Fit") -> np.ndarray:

@@ -1,8 +1,27 @@
 """What results share: pictures, reports and files. The layers that do the work are imported when first asked for."""
 
 import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+from svjax.exceptions import ConvergenceWarning
+
+
+@contextmanager
+def collected_doubts() -> Iterator[list[str]]:
+    """Hold back the block's `ConvergenceWarning`s. Their texts are in the list once it has ended."""
+    doubts: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ConvergenceWarning)
+        yield doubts
+    for warning in caught:
+        if issubclass(warning.category, ConvergenceWarning):
+            doubts.append(str(warning.message))
+        else:
+            warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
 
 
 class Saved:
@@ -10,7 +29,7 @@ class Saved:
 
     def save(self, path: str | os.PathLike) -> Path:
         """Write a NetCDF file that `svjax.load` reads back. An older file is replaced only by a complete one."""
-        from svjax.io.saving import save  # type: ignore
+        from svjax.io.saving import save
 
         return save(self, path)
 
@@ -20,7 +39,7 @@ class Reported:
 
     def report(self, path: str | os.PathLike, *, title: str | None = None, unit: str | None = None) -> Path:
         """Write one self-contained HTML page, which leads with a verdict. ``unit`` is the returns', such as "%"."""
-        from svjax.report import write  # type: ignore
+        from svjax.report import write
 
         return write(self, path, title=title, unit=unit)
 
@@ -33,12 +52,12 @@ class Result(Saved):
 
         A kind is the name of a function in `svjax.plots`, and ``options`` are that function's, such as ``ax``.
         """
-        from svjax.plots import plot  # type: ignore
+        from svjax.plots import plot
 
         return plot(self, kind, **options)
 
     def _repr_html_(self) -> str | None:
-        from svjax.report import notebook_html  # type: ignore
+        from svjax.report import notebook_html
 
         return notebook_html(self)
 
@@ -48,6 +67,6 @@ class Sampled(Result, Reported):
 
     def to_arviz(self) -> Any:
         """The draws and the data: an ``InferenceData`` under ArviZ 0.23, and a ``DataTree`` under ArviZ 1."""
-        from svjax.io.saving import to_arviz  # type: ignore
+        from svjax.io.saving import to_arviz
 
         return to_arviz(self)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from svjax.analysis import particles as analysis
 from svjax.api import validation as check
+from svjax.api.presenting import Reported, Result
 from svjax.engines import sequential
 from svjax.engines.weights import normalise
 from svjax.exceptions import InputError
@@ -23,19 +24,21 @@ from svjax.models.sv import SV
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Filtered:
+class Filtered(Result):
     """The output of `particle_filter`. ``daily`` has each day's log_density, ess and vol."""
 
     loglik: float
     loglik_se: float
     daily: pd.DataFrame
+    y: pd.Series | None = None
+    doubts: tuple[str, ...] = ()  # what it warned of
 
     def __repr__(self) -> str:
         return f"Log-likelihood {self.loglik:.3f}, standard error {self.loglik_se:.3f}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Learned:
+class Learned(Result):
     """The output of `learn`. ``daily`` has each day's log_density, ess and vol, and each parameter's mean and sd."""
 
     log_evidence: float
@@ -43,6 +46,8 @@ class Learned:
     daily: pd.DataFrame
     draws: pd.DataFrame  # equally weighted particles after the last day
     _summary: pd.DataFrame
+    y: pd.Series | None = None
+    doubts: tuple[str, ...] = ()  # what it warned of
 
     def summary(self) -> pd.DataFrame:
         """After the last day: mean, sd, central 95% interval, and the mean's Monte Carlo error between runs."""
@@ -54,7 +59,7 @@ class Learned:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SequentialComparison:
+class SequentialComparison(Result, Reported):
     """The output of `compare_sequentially`. Each table has a row for each day and a column for each model."""
 
     log_evidence: pd.DataFrame
@@ -131,8 +136,8 @@ def particle_filter(
     check.check_choice("method", method, sequential.FILTERS)
     settings = sequential.Method(method, check.check_count("particles", particles, 100), _share("threshold", threshold))
     candidate = model, Space.of(dict(check_params(model, params)))
-    (result,) = _run(settings, {model.name: candidate}, series, runs, seed, progress).values()
-    return Filtered(*analysis.log_evidence(result), analysis.daily_table(result, series.index))
+    ((result, doubts),) = _run(settings, {model.name: candidate}, series, runs, seed, progress).values()
+    return Filtered(*analysis.log_evidence(result), analysis.daily_table(result, series.index), series, doubts)
 
 
 def learn(
@@ -213,11 +218,12 @@ def _learn(
             require_learnable(space)
         candidates[label] = model, space
     fits, rng = {}, check.generator(seed)
-    for label, result in _run(settings, candidates, series, runs, seed, progress).items():
+    for label, (result, doubts) in _run(settings, candidates, series, runs, seed, progress).items():
         model, space = candidates[label]
         daily = analysis.daily_table(result, series.index, space.free)
         draws = analysis.final_draws(rng, result).assign(**space.fixed)[list(model.parameters)]
-        fits[label] = Learned(*analysis.log_evidence(result), daily, draws, analysis.summarise(result, draws))
+        summary = analysis.summarise(result, draws)
+        fits[label] = Learned(*analysis.log_evidence(result), daily, draws, summary, series, doubts)
     return fits
 
 
@@ -228,9 +234,11 @@ def _run(
     runs: int,
     seed: int,
     progress: bool,
-) -> dict[Any, sequential.Runs]:
+) -> dict[Any, tuple[sequential.Runs, tuple[str, ...]]]:
+    """Each candidate's runs, and the doubts about them."""
     runs, rng = check.check_count("runs", runs), check.generator(seed)
     results = sequential.run(method, list(candidates.values()), y.to_numpy(), runs, rng, progress)
+    judged = {}
     for label, result in zip(candidates, results, strict=True):
         if not (possible := np.isfinite(result.days.log_density).all(axis=0)).all():
             raise InputError(
@@ -240,4 +248,5 @@ def _run(
             )
         doubts = analysis.doubts(result, lambda day: check.label(y.index, day))
         check.warn(f"{label}: {doubt}" if len(candidates) > 1 else doubt for doubt in doubts)
-    return dict(zip(candidates, results, strict=True))
+        judged[label] = result, tuple(doubts)
+    return judged

@@ -1,0 +1,115 @@
+"""A result laid out for xarray and ArviZ: draws in ArviZ's groups, and each table in a group of its own name."""
+
+import dataclasses
+import re
+from collections.abc import Collection, Mapping
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svjax.api.comparison import Comparison
+from svjax.api.result import Fit
+from svjax.api.sequential import Learned
+
+Groups = dict[str, Any]  # of xarray datasets
+_SAMPLE = ("chain", "draw")
+
+
+def to_arviz(result: Any) -> Any:
+    """What a fit's ``to_arviz`` method does."""
+    import arviz
+    import xarray as xr
+
+    own = {name: dataset.copy(deep=True) for name, dataset in groups(result).items()}
+    return arviz.InferenceData(**own) if arviz.__version__.startswith("0.") else xr.DataTree.from_dict(own)
+
+
+@singledispatch
+def groups(result: Any) -> Groups:
+    held = {field.name.lstrip("_"): getattr(result, field.name) for field in dataclasses.fields(result)}
+    return {name: table(value) for name, value in held.items() if isinstance(value, pd.DataFrame | pd.Series)}
+
+
+@groups.register
+def _comparison(result: Comparison) -> Groups:
+    return {"comparison": table(result)}
+
+
+@groups.register
+def _learned(result: Learned) -> Groups:
+    draws = {name: values.to_numpy()[None] for name, values in result.draws.items()}
+    return {"posterior": posterior(draws), "daily": table(result.daily), "summary": table(result.summary())}
+
+
+@groups.register
+def _fit(fit: Fit) -> Groups:
+    found = {"posterior": posterior(fit.draws), "observed_data": table(fit.y.rename("y"))}
+    found["posterior"].attrs["model"] = fit.model.name
+    if fit.covariates.volume is not None:
+        found["observed_data"] = table(pd.DataFrame({"y": fit.y, "volume": fit.covariates.volume}))
+    if fit.covariates.regressors is not None:
+        found["constant_data"] = table(pd.DataFrame(fit.covariates.regressors, fit.y.index, fit.model.regressors))
+    if fit.chains.log_likelihood is not None:
+        found["sample_stats"] = _dataset({"loglik": (_SAMPLE, fit.chains.log_likelihood)}, found["posterior"].coords)
+    return found
+
+
+def posterior(draws: Mapping[str, np.ndarray]) -> Any:
+    chains, length = next(iter(draws.values())).shape[:2]
+    dataset = _dataset(
+        {name: (_SAMPLE, values) for name, values in draws.items()},
+        {"chain": np.arange(chains), "draw": np.arange(length)},
+    )
+    return dataset.assign_attrs(inference_library="svjax")
+
+
+def table(frame: pd.DataFrame | pd.Series) -> Any:
+    frame = pd.DataFrame(frame)
+    rows = _row_name(frame.index)
+    columns = {name: (rows, _storable(pd.Index(column))) for name, column in frame.items()}
+    return _dataset(columns, {rows: coordinate(rows, frame.index)})
+
+
+def coordinate(name: str, index: pd.Index) -> tuple[str, np.ndarray, dict[str, str]]:
+    zone = getattr(index, "tz", None)
+    return name, _storable(index), {"time_zone": f"UTC, converted from {zone}"} if zone else {}
+
+
+def _row_name(index: pd.Index) -> str:
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        return "date"
+    return "index" if index.name is None else _name(index.name, ())
+
+
+def _storable(values: pd.Index) -> np.ndarray:
+    """Numbers, dates without a zone, or text."""
+    values = values.to_timestamp() if isinstance(values, pd.PeriodIndex) else values
+    values = values.tz_convert(None) if getattr(values, "tz", None) else values
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biufmM":
+        return values.to_numpy()
+    return np.array([_text(value) for value in values], dtype=str)
+
+
+def _text(value: Any) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in str(value))
+
+
+def _name(label: Any, taken: Collection[str]) -> str:
+    """NetCDF's names start with a letter or digit, hold no slash, and are short."""
+    name = re.sub(r"^\W|/", "_", _text(label).strip())[:60].strip() or "_"
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _dataset(variables: Mapping[Any, tuple], coordinates: Mapping[str, Any]) -> Any:
+    """A variable whose name had to change keeps the user's as its ``long_name``."""
+    import xarray as xr
+
+    named: dict[str, tuple] = {}
+    for label, (dimensions, values) in variables.items():
+        name = _name(label, {*named, *coordinates})
+        named[name] = dimensions, values, {} if name == label else {"long_name": _text(label)}
+    return xr.Dataset(named, coordinates)

@@ -1,0 +1,90 @@
+"""Everything that a file can hold, by the name it has there. Loading calls these builders and nothing else.
+
+Old files must go on opening. So a kind's name and its fields' names never change, and a new field has a default.
+A class that moves or is renamed keeps its row; one whose fields change gets a `Kind` that translates them.
+"""
+
+import dataclasses
+import datetime as dt
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from svjax.api.backtesting import Backtest
+from svjax.api.comparison import Comparison
+from svjax.api.covariates import Covariates
+from svjax.api.long_memory_result import LongMemoryFit
+from svjax.api.result import Fit
+from svjax.api.sequential import Filtered, Learned, SequentialComparison
+from svjax.engines.chains import Chains
+from svjax.engines.posterior import Weighted
+from svjax.io.saving import tables
+from svjax.models import priors
+from svjax.models.long_memory import LongMemorySV
+from svjax.models.sv import SV
+
+
+class Kind(NamedTuple):
+    type: type
+    fields: Callable[[Any], dict[str, Any]]
+    build: Callable[..., Any]  # takes the fields as keywords
+
+
+def _record(cls: type) -> Kind:
+    """A dataclass, kept field by field."""
+    return Kind(cls, lambda value: {f.name: getattr(value, f.name) for f in dataclasses.fields(cls) if f.init}, cls)
+
+
+def _table(cls: type) -> Kind:
+    return Kind(cls, tables.frame_fields, tables.frame_builder(cls))
+
+
+RESULTS = {
+    "fit": _record(Fit),
+    "long-memory-fit": _record(LongMemoryFit),
+    "backtest": _record(Backtest),
+    "comparison": _table(Comparison),
+    "filtered": _record(Filtered),
+    "learned": _record(Learned),
+    "sequential-comparison": _record(SequentialComparison),
+}
+
+KINDS = RESULTS | {
+    "model": _record(SV),
+    "long-memory-model": _record(LongMemorySV),
+    "chains": _record(Chains),
+    "weighted-draws": _record(Weighted),
+    "covariates": _record(Covariates),
+    "normal-prior": _record(priors.Normal),
+    "truncated-normal-prior": _record(priors.TruncatedNormal),
+    "half-normal-prior": _record(priors.HalfNormal),
+    "log-normal-prior": _record(priors.LogNormal),
+    "uniform-prior": _record(priors.Uniform),
+    "beta-prior": _record(priors.Beta),
+    "exponential-prior": _record(priors.Exponential),
+    "inverse-gamma-variance-prior": _record(priors.InverseGammaVariance),
+    "student-t-prior": _record(priors.StudentT),
+    "fonseca-prior": _record(priors.Fonseca),
+    "table": _table(pd.DataFrame),
+    "series": Kind(pd.Series, tables.series_fields, tables.series),
+    "labels": Kind(pd.Index, tables.label_fields, tables.labels),
+    "range": Kind(pd.RangeIndex, tables.range_fields, tables.ranged),
+    "dates": Kind(pd.DatetimeIndex, tables.date_fields, tables.dates),
+    "periods": Kind(pd.PeriodIndex, tables.period_fields, tables.periods),
+    "durations": Kind(pd.TimedeltaIndex, tables.duration_fields, tables.durations),
+    "levels": Kind(pd.MultiIndex, tables.level_fields, tables.levelled),
+    "categories": Kind(pd.CategoricalIndex, tables.category_fields, tables.categorised),
+    "timestamp": Kind(pd.Timestamp, lambda time: {"dates": pd.DatetimeIndex([time])}, lambda dates: dates[0]),
+    "period": Kind(pd.Period, lambda period: {"periods": pd.PeriodIndex([period])}, lambda periods: periods[0]),
+    "duration": Kind(pd.Timedelta, lambda span: {"durations": pd.Index([span])}, lambda durations: durations[0]),
+    "datetime": Kind(dt.datetime, lambda time: {"iso": time.isoformat()}, lambda iso: dt.datetime.fromisoformat(iso)),
+    "date": Kind(dt.date, lambda date: {"iso": date.isoformat()}, lambda iso: dt.date.fromisoformat(iso)),
+    "float": Kind(float, lambda number: {"text": repr(number)}, lambda text: float(text)),  # nan, inf and -inf
+    "tuple": Kind(tuple, lambda items: {"items": list(items)}, lambda items: tuple(items)),
+    "dict": Kind(
+        dict,
+        lambda pairs: {"keys": list(pairs), "values": list(pairs.values())},
+        lambda keys, values: dict(zip(keys, values, strict=True)),
+    ),
+}
