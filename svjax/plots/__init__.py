@@ -1,0 +1,57 @@
+"""Pictures of results. Each function takes a result and, optionally, where to draw, and returns matplotlib axes.
+
+``ax`` is an ``Axes``, or for a picture with several panels as many as it needs, or an empty figure to fill.
+``unit`` names the returns' unit on the axes. By default it is their ``attrs["unit"]``.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from svjax.api import validation as check
+from svjax.api.backtesting import Backtest
+from svjax.api.result import Fit
+from svjax.api.sequential import Filtered, Learned, SequentialComparison
+from svjax.exceptions import InputError
+from svjax.plots.checks import autocorrelation, pit, qq
+from svjax.plots.comparisons import bayes_factors, evidence, probabilities
+from svjax.plots.parameters import learning, prior_posterior, trace
+from svjax.plots.risk import backtest, forecast
+from svjax.plots.states import filtered, jumps, regimes, volatility
+
+__all__ = [
+    "autocorrelation",
+    "backtest",
+    "bayes_factors",
+    "evidence",
+    "filtered",
+    "forecast",
+    "jumps",
+    "learning",
+    "pit",
+    "plot",
+    "prior_posterior",
+    "probabilities",
+    "qq",
+    "regimes",
+    "trace",
+    "volatility",
+]
+
+# The first of a result's pictures is its main one.
+_PICTURES: dict[type, tuple[Callable[..., Any], ...]] = {
+    Fit: (volatility, filtered, prior_posterior, trace, qq, autocorrelation, forecast, regimes, jumps),
+    Backtest: (backtest, pit),
+    Filtered: (filtered,),
+    Learned: (learning, filtered),
+    SequentialComparison: (bayes_factors, probabilities),
+}
+
+
+def plot(result: Any, kind: str | None = None, **options: Any) -> Any:
+    """What a result's ``plot`` method does."""
+    own = next((_PICTURES[cls] for cls in type(result).__mro__ if cls in _PICTURES), None)
+    if own is None:
+        raise InputError(f"There is no picture of a {type(result).__name__}. Pass a fit or a backtest.")
+    pictures = {picture.__name__: picture for picture in own}
+    check.check_choice("kind", kind := own[0].__name__ if kind is None else kind, pictures)
+    return pictures[kind](result, **options)

@@ -1,0 +1,69 @@
+"""Pictures that hold a model against its data. Grey bands show where each point lies 95% of the time if it is right."""
+
+import numpy as np
+from scipy import special
+
+from svjax.api import validation as check
+from svjax.api.backtesting import Backtest
+from svjax.api.result import Fit
+from svjax.plots import canvas
+from svjax.plots.canvas import BLUE, GREY, INK, RED, Axes
+
+_TAILS = np.array([0.025, 0.975])
+_EXPECTED = {"color": GREY, "alpha": 0.4, "linewidth": 0, "label": "95% band", "zorder": 0}
+
+
+def qq(fit: Fit, ax: Axes = None) -> Axes:
+    """The residuals' quantiles against the standard normal's."""
+    residuals, ax = np.sort(fit.residuals().dropna().to_numpy()), canvas.panel(ax, canvas.SQUARE)
+    ranks = np.arange(1, len(residuals) + 1)
+    # The k-th of n uniform numbers is Beta(k, n + 1 - k).
+    low, middle, high = special.ndtri(special.betaincinv(ranks, ranks[::-1], np.array([[0.025], [0.5], [0.975]])))
+    ax.scatter(middle, residuals, 7, color=BLUE, linewidths=0, label="Residuals", zorder=2)
+    ax.fill_between(middle, low, high, **_EXPECTED)
+    ax.plot(middle[[0, -1]], middle[[0, -1]], color=INK, linewidth=0.7, zorder=1)
+    ax.set(xlabel="Normal quantile", ylabel="Residual quantile (sd)")
+    canvas.heading(ax, "Residuals against the normal")
+    canvas.legend(ax)
+    return ax
+
+
+def autocorrelation(fit: Fit, ax: Axes = None, *, lags: int = 30) -> Axes:
+    """The autocorrelations of the residuals and of their squares, at lags of up to a quarter of the sample."""
+    from statsmodels.tsa.stattools import acf
+
+    residuals = fit.residuals().dropna().to_numpy()
+    x = np.arange(1, min(check.check_count("lags", lags), len(residuals) // 4) + 1)
+    ax = canvas.panel(ax, canvas.SQUARE)
+    for values, shift, color, label in ((residuals, -0.2, BLUE, "Residuals"), (residuals**2, 0.2, RED, "Squares")):
+        ax.bar(x + shift, acf(values, nlags=len(x))[1:], 0.4, color=color, label=label)
+    ax.axhspan(*special.ndtri(_TAILS) / np.sqrt(len(residuals)), **_EXPECTED)
+    ax.axhline(0, color=INK, linewidth=0.7)
+    ax.set(xlabel="Lag (days)", ylabel="Autocorrelation", xlim=(0.3, len(x) + 0.7), ymargin=0.15)
+    ax.locator_params(axis="x", integer=True)
+    canvas.heading(ax, "Autocorrelation of residuals")
+    canvas.legend(ax)
+    return ax
+
+
+def pit(result: Backtest, ax: Axes = None, *, bins: int = 20) -> Axes:
+    """Where each return fell in its forecast's distribution. The bars are level if the forecasts are right."""
+    edges = np.linspace(0, 1, check.check_count("bins", bins, least=2) + 1)
+    counts = np.histogram(result.forecasts["pit"].dropna().clip(0, 1), edges)[0]
+    ax = canvas.panel(ax, (9.0, 3.0))
+    level_bars(ax, counts)
+    ax.set(xlabel="Forecast probability of a return below the one observed", ylabel="Days")
+    canvas.heading(ax, "Calibration of the whole forecast distribution")
+    canvas.legend(ax)
+    return ax
+
+
+def level_bars(ax: Axes, counts: np.ndarray) -> None:
+    """A histogram on (0, 1) that should be uniform."""
+    from scipy.stats import binom
+
+    width = 1 / len(counts)
+    ax.bar((np.arange(len(counts)) + 0.5) * width, counts, 0.9 * width, color=BLUE, alpha=0.7, label="Observed")
+    ax.axhspan(*binom.ppf(_TAILS, counts.sum(), width), **_EXPECTED)
+    ax.axhline(counts.mean(), color=INK, linewidth=0.7, label="Expected")
+    ax.set_xlim(0, 1)

@@ -1,0 +1,51 @@
+"""Pictures that set models against each other."""
+
+import numpy as np
+import pandas as pd
+
+from svjax.api.sequential import SequentialComparison
+from svjax.plots import canvas
+from svjax.plots.canvas import BLUE, GREY, INK, Axes
+
+_STRONG = 3.0  # Kass and Raftery's log Bayes factor for strong evidence
+
+
+def evidence(table: pd.DataFrame, ax: Axes = None) -> Axes:
+    """Each model's log Bayes factor against the best in the table of `svjax.compare`, with two standard errors."""
+    ax, rows = canvas.panel(ax, (9.0, 1.6 + 0.35 * len(table))), np.arange(len(table))
+    factors, errors = table["log_bayes_factor"].to_numpy(), 2 * table["log_evidence_se"].to_numpy()
+    ax.axvspan(-_STRONG, 0, color=GREY, alpha=0.4, linewidth=0, label="Not strongly worse than the best")
+    ax.hlines(rows, factors, 0, color=BLUE, linewidth=0.6, linestyle=":")
+    ax.errorbar(factors, rows, xerr=errors, fmt="o", color=BLUE, label="Estimate ± 2 Monte Carlo errors")
+    ax.set_yticks(rows, [canvas.plain(label) for label in table.index])
+    ax.set(xlabel="Log Bayes factor against the best model", ylim=(len(table) - 0.5, -0.5))
+    ax.use_sticky_edges = False
+    canvas.heading(ax, "Evidence")
+    canvas.legend(ax)
+    return ax
+
+
+def bayes_factors(result: SequentialComparison, ax: Axes = None) -> Axes:
+    """Each model's log Bayes factor against the first, after each day."""
+    table, ax = result.log_bayes_factors, canvas.panel(ax)
+    x, first = canvas.timeline(ax, table.index), canvas.plain(table.columns[0])
+    for k in range(1, table.shape[1]):
+        label = canvas.plain(table.columns[k])
+        ax.plot(x, table.iloc[:, k].to_numpy(), linewidth=1.2, label=label, **canvas.line_style(k - 1))
+    ax.axhspan(-_STRONG, _STRONG, color=GREY, alpha=0.3, linewidth=0, label="No strong evidence either way")
+    ax.axhline(0, color=INK, linewidth=0.7)
+    ax.set_ylabel("Log Bayes factor")
+    canvas.heading(ax, f"Evidence relative to {first}, day by day")
+    canvas.legend(ax)
+    return ax
+
+
+def probabilities(result: SequentialComparison, ax: Axes = None) -> Axes:
+    """Each model's posterior probability after each day, stacked."""
+    table, ax = result.probabilities, canvas.panel(ax)
+    labels, colours = [canvas.plain(label) for label in table], [GREY, *canvas.COLOURS]
+    ax.stackplot(canvas.timeline(ax, table.index), table.to_numpy().T, labels=labels, colors=colours, alpha=0.8)
+    ax.set(ylabel="Posterior probability", ylim=(0, 1))
+    canvas.heading(ax, "Model probabilities, day by day")
+    canvas.legend(ax)
+    return ax

@@ -1,0 +1,72 @@
+"""Pictures of forecasts: the days ahead, and a backtest's record."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svjax.analysis.risk import column
+from svjax.api import validation as check
+from svjax.api.backtesting import Backtest
+from svjax.exceptions import InputError
+from svjax.plots import canvas
+from svjax.plots.canvas import INK, Axes
+
+_FAN = {0.5: (0.25, 0.75), 0.9: (0.05, 0.95), 0.98: (0.01, 0.99)}
+
+
+def forecast(
+    fit: Any, ax: Axes = None, *, horizon: int = 20, history: int = 60, unit: str | None = None, **options: Any
+) -> Axes:
+    """The last ``history`` returns, then a fan of the next ones' central 50%, 90% and 98% intervals.
+
+    ``options`` are those of the fit's ``forecast``, such as ``cumulative`` or ``regressors``.
+    """
+    past, cumulative = fit.y.iloc[-check.check_count("history", history) :], bool(options.get("cumulative"))
+    table, ax = fit.forecast(horizon, np.ravel(list(_FAN.values())), **options), canvas.panel(ax)
+    before, after = canvas.dates_of(past.index), canvas.dates_of(table.index)
+    if before is None or after is None:
+        days = pd.RangeIndex(1 - len(past), len(table) + 1, name="Days after the last return")
+    else:
+        days = pd.DatetimeIndex(np.concatenate([before, after]))
+    x = canvas.timeline(ax, days)
+    if cumulative:
+        so_far = (past.fillna(0).cumsum() - past.sum()).to_numpy()
+        ax.plot(x[: len(past)], so_far, color=INK, linewidth=1.0, label="Observed")
+    else:
+        ax.plot(x[: len(past)], past.to_numpy(), ".-", color=INK, linewidth=0.6, markersize=4, label="Observed")
+    for (share, levels), shade in zip(_FAN.items(), ("#4d9cc9", "#9ec9e2", "#d6e8f3"), strict=True):
+        # A sum starts from zero on the last day. A single day's band is level from there, so that one day shows.
+        low, high = (table[column("var", level)].to_numpy() for level in levels)
+        low, high = (np.append(0 if cumulative else edge[0], edge) for edge in (low, high))
+        label = f"{canvas.percent(share)} interval"
+        ax.fill_between(x[len(past) - 1 :], low, high, color=shade, linewidth=0, label=label, zorder=1 - share)
+    ax.axhline(0, color=canvas.GREY, linewidth=0.7, zorder=1)
+    ax.set_ylabel(canvas.measured("Cumulative return" if cumulative else "Return", fit.y, unit))
+    canvas.heading(ax, "Forecast", fit.y.name)
+    canvas.legend(ax)
+    return ax
+
+
+def backtest(
+    result: Backtest, ax: Axes = None, *, levels: float | Sequence[float] | None = None, unit: str | None = None
+) -> Axes:
+    """The returns, the VaR at each of the backtest's ``levels``, and a mark on each day that violated it."""
+    levels = result.levels if levels is None else check.check_levels(levels)
+    if not set(levels) <= set(result.levels):
+        raise InputError(f"levels must be among the backtest's own, {list(result.levels)}; got {list(levels)}.")
+    table, ax = result.forecasts, canvas.panel(ax, (9.0, 4.0))
+    x, y = canvas.timeline(ax, table.index), table["return"].to_numpy()
+    canvas.spikes(ax, x, y, "_Return")
+    # From the mildest level outward, so that a day which violates several shows the most extreme.
+    for k, level in enumerate(sorted(levels, key=lambda level: round(abs(level - 0.5), 9))):
+        var, color = table[column("var", level)].to_numpy(), canvas.colour(k)
+        violated, expected = y > var if level > 0.5 else y < var, min(level, 1 - level) * np.isfinite(y).sum()
+        ax.plot(x, var, color=color, linewidth=1.0, label=f"{canvas.percent(level)} VaR")
+        label = f"Violations: {violated.sum()}, expected {expected:.1f}"
+        ax.scatter(x[violated], y[violated], 16, color=color, edgecolors="white", linewidths=0.4, label=label, zorder=3)
+    ax.set_ylabel(canvas.measured("Return", table, unit))
+    canvas.heading(ax, "Returns against value at risk", result.name)
+    canvas.legend(ax, min(len(levels), 4) if len(levels) > 1 else 2)
+    return ax
