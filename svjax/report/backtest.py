@@ -1,0 +1,84 @@
+"""The report on a backtest."""
+
+from functools import partial
+
+import pandas as pd
+
+from svjax import plots
+from svjax.api.backtesting import Backtest
+from svjax.plots.canvas import percent
+from svjax.report import page
+from svjax.report.page import Finding, Grade, Page, Picture, Section
+
+_FEW = 5  # expected violations, below which the tests can hardly reject
+_ZONES = {"yellow": Grade.CAUTION, "red": Grade.FAIL}
+_TESTS_TEXT = (
+    "kupiec_p tests the number of violations, independence_p whether they come in runs, christoffersen_p both, and "
+    "es_p their depth. The verdict takes a p-value below 0.01 or Basel's red zone as a rejection, and one below 0.05 "
+    "or the yellow zone as a weak sign. Between models on the same days, a higher logscore and lower losses are better."
+)
+
+
+def about(result: Backtest) -> str:
+    table, info = result.forecasts, result.info
+    windows = "an expanding window that starts at" if info.get("expanding") else "a rolling window of"
+    basis = f", from {windows} {info['window']:,} days" if "window" in info else ""
+    return f"{result.name} backtest, {page.counted(len(table), 'one-day forecast')}{page.span(table.index)}{basis}"
+
+
+def backtest_page(result: Backtest, unit: str | None) -> Page:
+    summary = result.summary()
+    judged = [_level(level, summary.loc[level]) for level in result.levels]
+    record = Picture(partial(plots.backtest, result, unit=unit), "Returns, value at risk and violations")
+    sections = [
+        Section("Record", "Each forecast uses earlier days only.", pictures=[record]),
+        Section("Tests and scores", _TESTS_TEXT, by_level(summary)),
+        Section(
+            "Calibration",
+            "High bars at the ends mean forecasts that are too narrow, and a hump in the middle too wide.",
+            pictures=[Picture(partial(plots.pit, result), "Histogram of the returns' forecast probabilities")],
+        ),
+    ]
+    findings = page.failures(result.doubts) + judged
+    return Page("Value at risk backtest", about(result), _headline(result, judged), findings, sections)
+
+
+def by_level(summary: pd.DataFrame) -> pd.DataFrame:
+    """A column for each level, since the measures are many."""
+    shown = pd.DataFrame({name: [page.cell(value, name) for value in summary[name]] for name in summary})
+    return shown.set_axis([f"{percent(level)} level" for level in summary.index]).T
+
+
+def _level(level: float, row: pd.Series) -> Finding:
+    expected = min(level, 1 - level) * row["days"]
+    faults = {
+        "kupiec_p": f"too {'many' if row['violations'] > expected else 'few'} violations",
+        "independence_p": "violations that depend on the day before",
+        "christoffersen_p": "wrong conditional coverage",
+        "es_p": "an expected shortfall at odds with the losses",
+    }
+    run = row[list(faults)].dropna()  # runs of violations cannot be tested where there are none
+    found = [(page.graded(p_value), f"{faults[test]} ({page.p_text(p_value)})") for test, p_value in run.items()]
+    found.append((_ZONES.get(row["traffic_light"], Grade.PASS), f"Basel's {row['traffic_light']} zone"))
+    count = f"{page.counted(row['violations'], 'violation')} in {page.counted(row['days'], 'day')}"
+    sentences = [f"At the {percent(level)} level: {count}, where {expected:.1f} were expected."]
+    grade = max(grade for grade, _ in found)
+    if grade == Grade.FAIL or expected >= _FEW:
+        for each, opening in ((Grade.FAIL, "Rejected for"), (Grade.CAUTION, "Weak signs:")):
+            if texts := [text for own, text in found if own == each]:
+                sentences.append(f"{opening} {page.listed(texts)}.")
+        return Finding(grade, " ".join(sentences + ["No test rejects at 5%."] * (grade == Grade.PASS)))
+    return Finding(Grade.CAUTION, f"{sentences[0]} So few are expected that the tests can tell little.")
+
+
+def _headline(result: Backtest, judged: list[Finding]) -> str:
+    if result.doubts:
+        return "Do not rely on this backtest: some of its forecasts may be inaccurate."
+    grade = page.worst(judged)
+    levels = [percent(level) for level, finding in zip(result.levels, judged, strict=True) if finding.grade == grade]
+    where = f"the {page.listed(levels)} level{'s' * (len(levels) > 1)}"
+    return {
+        Grade.FAIL: f"The forecasts fail the backtest at {where}.",
+        Grade.CAUTION: f"The forecasts are not firmly rejected, but the backtest is inconclusive at {where}.",
+        Grade.PASS: f"The forecasts pass the backtest at {where}.",
+    }[grade]

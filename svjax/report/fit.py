@@ -1,0 +1,173 @@
+"""The report on a fit."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from svjax import plots
+from svjax.analysis.convergence import MAX_RHAT, MIN_ESS
+from svjax.api import validation as check
+from svjax.api.comparison import doubts_of
+from svjax.api.presenting import collected_doubts
+from svjax.api.result import Fit
+from svjax.models.names import base_of
+from svjax.models.priors import Prior
+from svjax.plots.canvas import unit_of
+from svjax.report import page
+from svjax.report.page import Finding, Grade, Page, Picture, Section
+
+_LAGS = 10
+_TESTS = {
+    "ljung_box": ("Ljung-Box", "are autocorrelated, which +lags(1) may cure"),
+    "ljung_box_squares": ("Ljung-Box on squares", "have volatility clustering left in them"),
+    "arch": ("ARCH", "have volatility clustering left in them"),
+    "jarque_bera": ("Jarque-Bera", "are not normal: the error law misses the returns' tails or skew"),
+    "bds": ("BDS", "show non-linear dependence"),
+}
+SUMMARY_TEXT = (
+    "Posterior mean, standard deviation and shortest 95% interval, then the mean's Monte Carlo error, the "
+    "effective number of draws and R-hat."
+)
+
+
+def about(fit: Fit) -> str:
+    chains, draws = fit.draws["mu"].shape
+    return f"{fit.model.name} SV model, {fit.y.count():,} returns{page.span(fit.y.index)}, {chains} x {draws} draws"
+
+
+def fit_page(fit: Fit, unit: str | None) -> Page:
+    unit, summary = unit_of(fit.y, unit), fit.summary()
+    free = [name for name, prior in fit.priors.items() if isinstance(prior, Prior)]
+    with collected_doubts() as about_data:
+        check.as_returns(fit.y, "keep")
+    with collected_doubts() as about_forecast:
+        ahead = None if base_of(fit.model).regressors else fit.forecast(10)
+    check.warn(about_forecast)
+    tests = fit.residual_tests(_LAGS) if fit.y.count() >= 4 * _LAGS else None
+    sampling, adequacy = sampling_findings(doubts_of(fit), summary.loc[free]), _adequacy(tests)
+    cautions = [Finding(Grade.CAUTION, doubt) for doubt in about_data + about_forecast]
+    sections = [
+        _volatility(fit, unit),
+        _parameters(fit, summary, free),
+        _forecast(fit, ahead, unit),
+        _residuals(fit, tests),
+        *_events(fit, unit),
+        *([sampling_section(fit)] if free else []),
+    ]
+    findings = [*sampling, *adequacy, *cautions, *_facts(fit, ahead, unit)]
+    title = "Stochastic volatility fit" + ("" if fit.y.name is None else f": {fit.y.name}")
+    return Page(title, about(fit), _headline(sampling, adequacy, cautions, bool(free)), findings, sections)
+
+
+def sampling_findings(doubts: Sequence[str], free: pd.DataFrame) -> list[Finding]:
+    if doubts:
+        return page.failures(doubts)
+    if free.empty:
+        return [Finding(Grade.NOTE, "Every parameter was fixed, so nothing was estimated.")]
+    figures = f"R-hat is at most {free['rhat'].max():.3f}, and each parameter has at least {int(free['ess'].min()):,}"
+    return [Finding(Grade.PASS, f"{figures} effective draws. The limits are {MAX_RHAT} and {MIN_ESS}.")]
+
+
+def _adequacy(tests: pd.DataFrame | None) -> list[Finding]:
+    if tests is None:
+        return [Finding(Grade.CAUTION, f"The residuals were not tested, which needs {4 * _LAGS} returns.")]
+    if tests["p_value"].isna().any():
+        return [Finding(Grade.FAIL, "The residuals are too extreme or too alike to be tested. Look for a wrong entry.")]
+    failed: dict[str, dict[str, float]] = {}
+    for test, (name, fault) in _TESTS.items():
+        if page.graded(p_value := tests.loc[test, "p_value"]) != Grade.PASS:
+            failed.setdefault(fault, {})[name] = p_value
+    findings = []
+    for fault, p_values in failed.items():
+        grade, figures = (
+            max(map(page.graded, p_values.values())),
+            [f"{n}, {page.p_text(p)}" for n, p in p_values.items()],
+        )
+        opening = "The residuals" if grade == Grade.FAIL else "There is a weak sign that the residuals"
+        findings.append(Finding(grade, f"{opening} {fault} ({'; '.join(figures)})."))
+    return findings or [Finding(Grade.PASS, f"None of {len(tests)} tests on the residuals rejects the model at 5%.")]
+
+
+def _headline(sampling: list[Finding], adequacy: list[Finding], cautions: list[Finding], sampled: bool) -> str:
+    if page.worst(sampling) == Grade.FAIL:
+        return "Do not rely on this fit: its draws may not represent the posterior."
+    opening = "The sampler converged" if sampled else "The parameters are fixed"
+    if page.worst(adequacy) == Grade.FAIL:
+        return f"{opening}, but the model does not describe these returns fully."
+    if page.worst(adequacy + cautions) == Grade.CAUTION:
+        return f"{opening} and no check firmly rejects the model, but read the cautions."
+    return f"{opening}, and the model passes its residual checks."
+
+
+def _facts(fit: Fit, ahead: pd.DataFrame | None, unit: str | None) -> list[Finding]:
+    path = fit.volatility()["mean"]
+    facts = [
+        f"Volatility ended at {page.amount(path.iloc[-1], unit)}, against {page.amount(path.mean(), unit)} on average."
+    ]
+    if fit.model.is_basic and 0 < (phi := float(np.median(fit.draws["phi"]))) < 1:
+        facts.append(f"Half of a shock to it fades in about {page.amount(np.log(0.5) / np.log(phi), 'days')}.")
+    if ahead is not None:
+        var, es = (page.amount(ahead[name].iloc[0], unit) for name in ("var_0.01", "es_0.01"))
+        facts.append(f"The next return has a 1% chance of falling below {var}, and would then average {es}.")
+    return [Finding(Grade.NOTE, " ".join(facts))]
+
+
+def _volatility(fit: Fit, unit: str | None) -> Section:
+    picture = Picture(partial(plots.volatility, fit, unit=unit), "Smoothed volatility over the absolute returns")
+    return Section("Volatility", "Each day's volatility, exp(h/2), given all the returns.", pictures=[picture])
+
+
+def _parameters(fit: Fit, summary: pd.DataFrame, free: list[str]) -> Section:
+    described = {name: _prior_text(prior) for name, prior in fit.priors.items()}
+    pictures = [Picture(partial(plots.prior_posterior, fit), "Each parameter's prior and posterior")] if free else []
+    return Section("Parameters", SUMMARY_TEXT, summary.assign(prior=pd.Series(described)), pictures)
+
+
+def _prior_text(prior: Prior | float) -> str:
+    if not isinstance(prior, Prior):
+        return "fixed"
+    terms = (f"{name} {value:.3g}" for name, value in vars(prior).items() if name != "log_constant")
+    return f"{type(prior).__name__}({', '.join(terms)})"
+
+
+def _forecast(fit: Fit, ahead: pd.DataFrame | None, unit: str | None) -> Section:
+    if ahead is None:
+        return Section("Forecast", "This model's forecast needs the regressors' future values: see fit.forecast.")
+    text = (
+        "The standard deviation (vol), value at risk (var) and expected shortfall (es) of single days' returns, at "
+        "the 1% and 5% levels. Losses are negative. Dates ahead take no account of holidays."
+    )
+    picture = Picture(partial(plots.forecast, fit, horizon=len(ahead), unit=unit), "Recent returns and a forecast fan")
+    return Section("Forecast", text, ahead.iloc[[0, 1, 4, 9]], [picture])
+
+
+def _residuals(fit: Fit, tests: pd.DataFrame | None) -> Section:
+    text = (
+        "A residual is a return's normal score under its one-step forecast. If the model is right they are "
+        "independent standard normals. The verdict takes a p-value below 0.01 as a rejection, and one below 0.05 as "
+        "a weak sign, which a right model shows on one of the five tests up to one time in four."
+    )
+    pictures = [
+        Picture(partial(plots.qq, fit), "Quantiles of the residuals against the normal's"),
+        Picture(partial(plots.autocorrelation, fit), "Autocorrelations of the residuals and their squares"),
+    ]
+    named = None if tests is None else tests.rename(index={test: name for test, (name, _) in _TESTS.items()})
+    return Section("Residuals", text, named, pictures)
+
+
+def _events(fit: Fit, unit: str | None) -> list[Section]:
+    sections, model = [], fit.model
+    if base_of(model) is model and model.regimes > 1:
+        sections.append(Section("Regimes", pictures=[Picture(partial(plots.regimes, fit), "Regime probabilities")]))
+    if base_of(model) is model and (model.jumps or model.vol_jumps):
+        picture = Picture(partial(plots.jumps, fit, unit=unit), "Jump probabilities")
+        sections.append(Section("Jumps", pictures=[picture]))
+    return sections
+
+
+def sampling_section(fit: Fit) -> Section:
+    run = ", ".join(f"{name} {page.cell(value)}" for name, value in fit.info.items())
+    picture = Picture(partial(plots.trace, fit), "Each chain's draws in order")
+    return Section("Sampling", f"The chains should overlap, and show no drift. The run: {run}.", pictures=[picture])

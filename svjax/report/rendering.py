@@ -1,0 +1,104 @@
+"""Turn a result into HTML."""
+
+import base64
+import io
+import os
+import warnings
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from svjax.api.backtesting import Backtest
+from svjax.api.comparison import Comparison, doubts_of
+from svjax.api.presenting import collected_doubts
+from svjax.api.result import Fit
+from svjax.api.sequential import Filtered, Learned, SequentialComparison
+from svjax.engines.atomic import as_path, atomic_write
+from svjax.plots import canvas
+from svjax.report import backtest, comparison, fit, page
+from svjax.report.page import Page, Picture
+
+_MOST_ROWS = 60  # in a notebook
+_MOST_POINTS = 6000  # in a line or a fill; one with more is drawn as pixels, to keep the page small
+
+
+class _Brief(NamedTuple):
+    """What a notebook shows."""
+
+    title: str
+    table: pd.DataFrame | None
+    doubts: Any
+
+
+_PAGES: dict[type, Callable[[Any, str | None], Page]] = {
+    Fit: fit.fit_page,
+    Backtest: backtest.backtest_page,
+    Comparison: comparison.comparison_page,
+    SequentialComparison: comparison.sequential_page,
+}
+_BRIEFS: dict[type, Callable[[Any], _Brief]] = {
+    Fit: lambda result: _Brief(fit.about(result), result.summary(), doubts_of(result)),
+    Backtest: lambda result: _Brief(backtest.about(result), backtest.by_level(result.summary()), result.doubts),
+    Filtered: lambda result: _Brief(repr(result), None, result.doubts),
+    Learned: lambda result: _Brief(repr(result).partition("\n")[0], result.summary(), result.doubts),
+    SequentialComparison: lambda result: _Brief(
+        comparison.about(result), result.summary(), comparison.doubts_of(result)
+    ),
+}
+
+
+def _for(result: Any, table: dict[type, Any]) -> Any:
+    return next(table[cls] for cls in type(result).__mro__ if cls in table)
+
+
+def write(result: Any, path: str | os.PathLike, *, title: str | None = None, unit: str | None = None) -> Path:
+    """What a result's ``report`` method does."""
+    with atomic_write(path) as partial:
+        content = _for(result, _PAGES)(result, unit)
+        html = _templates().get_template("page.html").render(page=content, title=title or content.title)
+        partial.write_text(html, encoding="utf-8", errors="replace")
+    return as_path(path)
+
+
+def notebook_html(result: Any) -> str:
+    return _templates().get_template("brief.html").render(brief=_for(result, _BRIEFS)(result), most=_MOST_ROWS)
+
+
+@cache
+def _templates() -> Any:
+    import jinja2
+
+    loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(cell=page.cell, label=page.label, image=_image)
+    return environment
+
+
+def _image(picture: Picture) -> str:
+    """A data address. The picture is SVG with live text, so the reader's fonts can show names in any script."""
+    import matplotlib.style
+    from matplotlib.figure import Figure
+
+    settings = {"svg.fonttype": "none", "svg.hashsalt": "svjax", "font.sans-serif": ["DejaVu Sans", "Arial"]}
+    # A picture repeats calculations whose doubts the verdict already holds.
+    with matplotlib.style.context(["default", settings]), warnings.catch_warnings(), collected_doubts():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        picture.draw(figure := canvas.own(Figure()))
+        for ax in figure.axes:
+            for artist in [*ax.collections, *ax.lines]:
+                artist.set_rasterized(_points(artist) > _MOST_POINTS)
+        figure.savefig(
+            buffer := io.BytesIO(), format="svg", dpi=200, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _points(artist: Any) -> int:
+    if hasattr(artist, "get_xydata"):
+        return len(artist.get_xydata())
+    return 10 * len(artist.get_offsets()) + sum(len(path) + 10 for path in artist.get_paths())
