@@ -1,0 +1,92 @@
+"""The names of the columns, from the rows above the data."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+from svjax.io.reading.table import Grid, Row, text
+from svjax.io.reading.vocabulary import CALENDAR, FIELDS, role_of
+
+
+class Header(NamedTuple):
+    names: list[str]
+    assets: list[str]  # from a second row, of tickers
+    rows: list[Row]  # those that were used
+
+
+def header_of(grid: Grid, first: int, spacing: float, date: int | None, values: list[int]) -> Header:
+    """For data that starts at position ``first``, with its dates and its numbers in these columns."""
+    values = values or [j for j in range(len(grid.rows[first])) if j != date] or [0]
+    block = _block(grid, first, spacing, date, values)
+    labels = [_aligned(_labels(row), grid.rows[first : first + 20], date) for row in block]
+    full = [i for i, row in enumerate(labels) if _names_columns(row, values)]
+    if not full:
+        return Header([], [], [])
+    main = max(full, key=lambda i: _merit(labels[i], i, date, values))
+    names, assets, used = list(labels[main]), [], {main}
+    corner = date or 0
+    for i, row in enumerate(labels):
+        if (date is not None or not any(row[1:])) and i > main and role_of(_at(row, corner)) in CALENDAR:
+            names[corner : corner + 1] = [row[corner]]
+            used.add(i)
+    repeats = len({_at(names, j) for j in values} - {""}) < len(values)
+    for i in sorted(range(len(labels)), key=lambda i: (role_of(_at(labels[i], 0)) != "ticker", abs(i - main))):
+        tickers, fields = _filled(labels[i], len(names)), _filled(names, len(names))
+        tells_apart = len({(_at(fields, j), _at(tickers, j)) for j in values}) == len(values)
+        if i != main and tells_apart and (repeats or role_of(_at(labels[i], 0)) == "ticker"):
+            names, assets = (fields if repeats else names), tickers
+            used.add(i)
+            break
+    return Header(names, assets, [block[i] for i in used])
+
+
+def _labels(row: Row) -> list[str]:
+    return [" ".join(cell.split()) if isinstance(cell, str) else text(cell) for cell in row]
+
+
+def _at(row: Sequence[str], position: int | None) -> str:
+    return row[position] if position is not None and position < len(row) else ""
+
+
+def _filled(row: list[str], width: int) -> list[str]:
+    """A merged cell names the columns to its right as well."""
+    return list(accumulate((_at(row, j) for j in range(width)), lambda left, label: label or left))
+
+
+def _names_columns(row: list[str], values: list[int]) -> bool:
+    labels = [label for j in values if (label := _at(row, j))]
+    return 2 * len(labels) >= len(values) or any(role_of(label) in FIELDS for label in labels)
+
+
+def _block(grid: Grid, first: int, spacing: float, date: int | None, values: list[int]) -> list[Row]:
+    """The last run of rows above the data, between empty ones, that could hold the names."""
+    end = first
+    for start in reversed(range(first)):
+        if start == 0 or grid.numbers[start] - grid.numbers[start - 1] > spacing:
+            block = grid.rows[start:end]
+            if any(
+                _names_columns(_aligned(_labels(row), grid.rows[first : first + 20], date), values) for row in block
+            ):
+                return block
+            end = start
+    return []
+
+
+def _merit(row: list[str], position: int, date: int | None, values: list[int]) -> tuple[int, ...]:
+    """Known names win. Among equals, a row with an empty corner heads its notes; any other is below its title."""
+    known = sum(role_of(_at(row, j)) in FIELDS for j in values)
+    cornered = date is not None and not _at(row, date)
+    dated = any(role_of(label) in CALENDAR for label in ([_at(row, date)] if date is not None else row))
+    return known, dated, sum(map(bool, row)), cornered, -position if cornered else position
+
+
+def _aligned(row: list[str], data: list[Row], date: int | None) -> list[str]:
+    """R writes no header over its row names. A split decimal comma also gives a field too many, but only digits."""
+    if any(len(other) != len(row) + 1 or not other[-1] for other in data):
+        return row
+    if date == 0:
+        role = role_of(row[0])
+        shifted = role in FIELDS or (role is None and not all(other[-1].isdigit() for other in data))
+    else:
+        shifted = [other[0] for other in data] == [str(count + 1) for count in range(len(data))]
+    return ["", *row] if shifted else row

@@ -1,0 +1,168 @@
+"""Several assets' returns, from one file or from several."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from svjax.api.validation import check_choice, warn
+from svjax.exceptions import InputError
+from svjax.io.reading.assets import Assets, asset_named, no_such_asset
+from svjax.io.reading.choice import KINDS, numeric, value_column
+from svjax.io.reading.hints import Hints, listed, quoted, some
+from svjax.io.reading.log import Log
+from svjax.io.reading.quotes import File, Quotes
+from svjax.io.reading.sources import Source, table_from
+from svjax.io.reading.table import Column
+from svjax.io.reading.vocabulary import FIELDS, NEVER, PRICES
+
+
+def read_panel(
+    paths: Source | Iterable[Source] | Mapping[str, Source],
+    column: str | None = None,
+    kind: str = "auto",
+    *,
+    tickers: Iterable[str] | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """A dated table of returns with a column for each asset, each read as `read_returns` would read it.
+
+    Args:
+        paths: One file or several. A file may have a column for each asset, a column of tickers, or tickers in its
+            header. A file of one asset is named by its ticker, by its file name, or by its key in a dict of paths.
+        column: Which of each asset's columns to read. By default the adjusted close, the close, and so on.
+        kind: ``"price"`` or ``"return"``, for every asset.
+        tickers: The assets to keep, in this order. By default all.
+        options: Those of `read_returns`, for every file.
+
+    An asset has NaN on a day with no price, and its next return spans the gap.
+    """
+    check_choice("kind", kind, KINDS)
+    hints, log, sources = Hints.of(options), Log(), _sources(paths)
+    assets: Assets = {}
+    origins: dict[str, tuple[File, str | None]] = {}
+    for key, source in sources:
+        place = str(key or _stem(source)) if len(sources) > 1 else None
+        with _about(place):
+            file = File(table_from(source, hints, log), hints, log)
+            for name, columns in _assets(file, key, _stem(source), column).items():
+                if name in assets:
+                    raise InputError(
+                        f"{quoted(name)} is in two files. Give a dict of names and paths, or join the files."
+                    )
+                assets[name], origins[name] = columns, (file, place)
+    quotes = {}
+    for name in _selected(assets, tickers):
+        with _about(origins[name][1]):
+            quotes[name] = Quotes.of(origins[name][0], value_column(assets[name], column, kind))
+    kind, series = _common_kind(quotes) if kind == "auto" else kind, {}
+    for name, one in quotes.items():
+        with _about(origins[name][1]):
+            returns = one.returns(kind)
+            series[name] = returns.set_axis(one.file.index(returns.index))
+    panel = _joined(series, {one.file for one in quotes.values()})
+    warn(log.doubts)
+    return panel
+
+
+def _sources(paths: Any) -> list[tuple[str | None, Source]]:
+    if isinstance(paths, Mapping):
+        sources: list = [(str(key), source) for key, source in paths.items()]
+    else:
+        several = (
+            isinstance(paths, Iterable) and not isinstance(paths, str | pd.DataFrame) and not hasattr(paths, "read")
+        )
+        sources = [(None, source) for source in (paths if several else [paths])]
+    if not sources:
+        raise InputError("There are no files to read. Give at least one path.")
+    return sources
+
+
+def _stem(source: Source) -> str:
+    name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", "")
+    return Path(str(name).removesuffix(".gz")).stem
+
+
+@contextmanager
+def _about(place: str | None) -> Iterator[None]:
+    """Among several files, a message says which."""
+    try:
+        yield
+    except InputError as error:
+        if not place:
+            raise
+        raise InputError(f"In {quoted(place)}: {error}") from error
+
+
+def _assets(file: File, key: str | None, stem: str, column: str | None) -> Assets:
+    assets = file.assets(without=[])
+    if len(assets) > 1:
+        return assets
+    ((name, columns),) = assets.items()
+    usable = numeric(columns)
+    fields = [c for c in usable if c.role in FIELDS]
+    if (
+        column is None
+        and len(usable) > 1
+        and 2 * len(fields) <= len(usable)
+        and not any(c.role in PRICES for c in fields)
+    ):
+        return _wide(columns, usable, file.log)
+    own = usable[0].name if len(usable) == 1 and not fields and usable[0].name.lower() != "value" else ""
+    return {key or name or own or stem or "asset": columns}
+
+
+def _wide(columns: list[Column], usable: list[Column], log: Log) -> Assets:
+    """Each column is an asset. A short name in capitals is a ticker, even if it is LOW or VOL."""
+    assets: Assets = {}
+    for column in usable:
+        ticker = column.name.isupper() and len(column.name) <= 5
+        if column.role in NEVER and not ticker:
+            continue
+        if column.label in assets:
+            raise InputError(f"Two columns are named {quoted(column.label)}. Give each asset its own name.")
+        assets[column.label] = [replace(column, role=None) if ticker else column]
+    if empty := [column.name for column in columns if column.name and not column.sample]:
+        log.doubts.append(f"The columns {some(empty)} are empty, and were left out.")
+    return assets
+
+
+def _selected(assets: Assets, tickers: Iterable[str] | None) -> list[str]:
+    names = []
+    for wanted in list(assets) if tickers is None else listed(tickers):
+        if (name := wanted if wanted in assets else asset_named(assets, wanted)) is None:
+            raise no_such_asset(assets, wanted, "tickers=")
+        names.append(name)
+    if not names:
+        raise InputError("tickers is empty. Name at least one, or leave it out to read all.")
+    return names
+
+
+def _common_kind(quotes: dict[str, Quotes]) -> str:
+    """A column that seldom moves, such as a risk-free rate among returns, follows the others."""
+    kinds = {name: one.kind for name, one in quotes.items()}
+    lively = {name: kind for name, kind in kinds.items() if quotes[name].values.dropna().diff().ne(0).mean() > 0.5}
+    examples = {kind: name for name, kind in (lively or kinds).items() if kind}
+    if len(examples) == 2:
+        raise InputError(
+            f"{quoted(examples['price'])} looks like prices and {quoted(examples['return'])} like returns. "
+            "Say what all of them hold with kind=, or keep one sort with tickers=."
+        )
+    if not examples:
+        raise next(iter(quotes.values())).unknown_kind()
+    return next(iter(examples))
+
+
+def _joined(series: dict[str, pd.Series], files: set[File]) -> pd.DataFrame:
+    dated = {file.timeline.dated for file in files}
+    if len(dated) > 1 or (dated == {False} and len({len(file.timeline.when) for file in files}) > 1):
+        raise InputError("The files cannot be lined up. Give dates in all of them, or the same number of rows.")
+    if dated == {True} and all(one.index.normalize().is_unique for one in series.values()):
+        clocks = {frozenset(one.index.time) for one in series.values()}
+        if len(clocks) > 1:  # daily data from markets that close at different hours
+            series = {name: one.set_axis(one.index.normalize()) for name, one in series.items()}
+    return pd.concat(series, axis=1, sort=True)

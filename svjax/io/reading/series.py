@@ -1,0 +1,95 @@
+"""One series of returns from a file."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from svjax.api.validation import check_choice, warn
+from svjax.exceptions import InputError
+from svjax.io.reading.assets import Assets, asset_named, no_such_asset
+from svjax.io.reading.choice import KINDS, value_column
+from svjax.io.reading.hints import Hints, option, quoted, some
+from svjax.io.reading.log import Log
+from svjax.io.reading.quotes import File, Quotes
+from svjax.io.reading.sources import Source, table_from
+from svjax.io.reading.table import matching, named
+
+
+class Reading(NamedTuple):
+    returns: pd.Series
+    kind: str
+    others: pd.DataFrame  # further columns, on the returns' days
+
+
+def read_returns(
+    path: Source, column: str | None = None, kind: str = "auto", *, ticker: str | None = None, **options: Any
+) -> pd.Series:
+    """A dated Series of returns, oldest first. Prices become percent log returns; returns are kept as they are.
+
+    Args:
+        path: A CSV, TSV, xlsx or Parquet file as its vendor wrote it, an open file, or ``"-"`` for standard input.
+        column: The column to read. By default the adjusted close, the close, the price, the return or the only one.
+        kind: ``"price"`` or ``"return"``. By default the column's name decides, or else its values.
+        ticker: The asset to read, if the file has several.
+        options: For what the file leaves open, and named by the message that says so: date_column, date_format,
+            dayfirst, decimal, separator, encoding, sheet, ticker_column, missing, duplicates and drop_rows.
+
+    A row with no price is skipped, so the next return spans the gap. A row with no return stays, as NaN.
+
+    >>> import io, svjax as sv
+    >>> sv.read_returns(io.StringIO("Datum;Schlusskurs\\n16.01.2024;1.010,00\\n15.01.2024;1.000,00")).round(3).to_dict()
+    {Timestamp('2024-01-16 00:00:00'): 0.995}
+    """
+    return read(path, column, kind, ticker=ticker, hints=Hints.of(options)).returns
+
+
+def read(
+    path: Source,
+    column: str | None,
+    kind: str,
+    others: Sequence[str] = (),
+    *,
+    ticker: str | None = None,
+    hints: Hints | None = None,
+    log: Log | None = None,
+) -> Reading:
+    """`read_returns` with further columns, and an account of the reading in ``log``."""
+    check_choice("kind", kind, KINDS)
+    hints, log = hints or Hints(), log or Log()
+    file = File(table_from(path, hints, log), hints, log)
+    beside = {wanted: found[0] for wanted in others if len(found := matching(file.table.columns, wanted)) == 1}
+    assets = file.assets(without=list(beside.values()))
+    name, column = _asset(assets, ticker, column)
+    if len(assets) > 1:
+        log.note(f"The asset is {quoted(name)}, one of {len(assets)}.")
+    beside = {wanted: beside.get(wanted) or named(assets[name], wanted) for wanted in others}
+    quotes = Quotes.of(file, value_column([c for c in assets[name] if c not in beside.values()], column, kind))
+    if not (found_kind := quotes.kind if kind == "auto" else kind):
+        raise quotes.unknown_kind()
+    returns = quotes.returns(found_kind)
+    rows, index = returns.index, file.index(returns.index)
+    further = {wanted: file.values(found.on(quotes.values.index))[rows].to_numpy() for wanted, found in beside.items()}
+    warn(log.doubts)
+    return Reading(returns.set_axis(index).rename(quotes.column.label), found_kind, pd.DataFrame(further, index))
+
+
+def _asset(assets: Assets, ticker: str | None, column: str | None) -> tuple[str, str | None]:
+    """The asset to read and the column of it. Where each column is an asset, either option names both."""
+    if ticker is not None:
+        if (name := asset_named(assets, ticker)) is not None:
+            return name, column
+        if list(assets) == [""] and column is None:
+            return "", ticker
+        raise no_such_asset(assets, ticker, option("ticker"))
+    holders = [name for name, columns in assets.items() if column is None or matching(columns, column)]
+    if len(holders) == 1:
+        return holders[0], column
+    if not holders and (name := asset_named(assets, column)) is not None:
+        return name, None
+    if len(assets) == 1:
+        return next(iter(assets)), column
+    raise InputError(
+        f"Cannot tell which asset to read. Choose one of {some(list(assets))} with {option('ticker')}, "
+        "or read them all with sv.read_panel."
+    )

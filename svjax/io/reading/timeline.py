@@ -1,0 +1,121 @@
+"""When each row happened: from a date column, a date and a time, or a year, a month and a day."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from svjax.exceptions import InputError
+from svjax.io.reading.dates import count_format, dates_of, holds_dates, is_sorted
+from svjax.io.reading.hints import Hints, option, quoted
+from svjax.io.reading.log import Log
+from svjax.io.reading.numbers import is_number
+from svjax.io.reading.spellings import clock_of
+from svjax.io.reading.table import Column, named, text
+from svjax.io.reading.vocabulary import CALENDAR, plain
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """``when`` holds each row's date, or its place in time if there are no dates. ``used`` holds no values."""
+
+    when: pd.Series
+    column: Column | None
+    used: list[Column]
+
+    @property
+    def dated(self) -> bool:
+        return self.when.dtype.kind == "M"
+
+
+def timeline_of(columns: list[Column], tickers: Column | None, hints: Hints, log: Log) -> Timeline:
+    rows = columns[0].cells.index
+    shaped = [column for column in columns if column is not tickers and holds_dates(column, hints)]
+    calendar = [column for column in columns if column.role in CALENDAR and _is_calendar(column)]
+    calendar.sort(key=lambda column: CALENDAR.index(column.role or ""))
+    if hints.date_column is not None:
+        column = None if str(hints.date_column).lower() == "none" else named(columns, hints.date_column, "date_column")
+    else:
+        column = (
+            _likeliest(shaped, calendar)
+            or _assembled(calendar)
+            or next(iter(calendar), None)
+            or _unnamed(columns, hints)
+        )
+    used = [*shaped, *calendar, *([column] if column else [])]
+    if column is None:
+        log.note("There are no dates, so the first row is taken as the oldest.")
+        return Timeline(pd.Series(np.arange(len(rows)), rows), None, used)
+    if not (hints.date_format or holds_dates(column, hints) or count_format(column)):
+        counts = pd.to_numeric(column.cells, errors="coerce")
+        if counts.notna().all() and counts.min() < 10_000:
+            log.note(f"There are no dates, so {quoted(column.label)} gives the order.")
+            return Timeline(counts.rank(method="dense").astype(int) - 1, column, used)
+    dates = dates_of(column, hints, log)
+    if pd.DataFrame({"date": dates, "asset": tickers.texts if tickers else ""}).dropna().duplicated().any():
+        dates = _with_times(dates, [other for other in columns if other is not column])
+    return Timeline(dates, column, used)
+
+
+def _is_calendar(column: Column) -> bool:
+    """DAY is a ticker too, and its prices have decimals."""
+    fractions = any(re.fullmatch(r"-?\d{1,3}[.,]\d+", text(cell)) for cell in column.sample)
+    return bool(column.sample) and not (fractions and column.position > 0)
+
+
+def _likeliest(shaped: list[Column], calendar: list[Column]) -> Column | None:
+    """The one named like a date, or else the first. Tables that stand side by side each have their own."""
+    best = next((column for column in [*calendar, *shaped] if column in shaped), None)
+    if best is None or (best not in calendar and calendar and calendar[0].role == "date"):
+        return None
+    for other in shaped:
+        alike = plain(other.name).rstrip("0123456789") == plain(best.name).rstrip("0123456789")
+        if other is not best and alike and not other.texts.equals(best.texts):
+            raise InputError(
+                f"{other.at((other.texts != best.texts).idxmax())} differs from the date in column {best.position + 1}. "
+                f"Choose the dates by position, as in {option('date_column', other.position + 1)}."
+            )
+    return best
+
+
+def _assembled(calendar: list[Column]) -> Column | None:
+    parts = {column.role: column for column in calendar}
+    if not {"year", "month"} <= parts.keys():
+        return None
+    day = parts.get("day") or parts.get("date")
+    written = parts["year"].texts + "-" + parts["month"].texts + "-" + (day.texts if day else "1")
+    return replace(parts["year"], cells=written)
+
+
+def _unnamed(columns: list[Column], hints: Hints) -> Column | None:
+    """Dates under an unknown name. To pass over them would read a newest-first file backwards."""
+    first = columns[0]
+    if hints.date_format or (len(columns) > 1 and first.role is None and _is_clockwork(first)):
+        return first
+    for column in columns:
+        texts = [text(cell) for cell in column.sample if not is_number(cell)]
+        if 2 * sum(bool(re.search(r"\d\D+\d|\b(19|20)\d\d|^[^\W\d]{3}[-. ]+\d\d$", cell)) for cell in texts) > max(
+            len(column.sample), len(column.cells) // 2 if len(column.sample) < 20 else 0
+        ):
+            return column
+    return None
+
+
+def _is_clockwork(column: Column) -> bool:
+    """Whether it holds whole numbers of a date's size that run one way, as no price does."""
+    counts = pd.to_numeric(column.cells, errors="coerce")
+    steady = len(counts) > 5 and (counts % 1 == 0).all() and is_sorted(counts)
+    return bool(steady and count_format(column) in ("excel", "unix"))
+
+
+def _with_times(dates: pd.Series, columns: list[Column]) -> pd.Series:
+    for column in columns:
+        texts = [text(cell) for cell in column.sample]
+        if texts and all(clock_of(cell) and (":" in cell or column.role == "time") for cell in texts):
+            written = column.texts
+            if all(cell.isdigit() and len(cell) <= 4 for cell in texts):  # hours and minutes
+                written = written + "00"
+            clocks = {cell: clock_of(cell) for cell in written.unique()}
+            return dates.dt.normalize() + pd.to_timedelta(written.map(clocks), errors="coerce")
+    return dates
