@@ -9,15 +9,15 @@ import svjax.api.backtesting
 from svjax.api import fitting
 from svjax.api.result import Fit
 from svjax.api.validation import check_levels
-from svjax.cli import options
-from svjax.cli.output import emit
+from svjax.cli import inputs, options
+from svjax.cli.output import as_csv, emit
 from svjax.exceptions import InputError
 from svjax.models.names import as_model
 from svjax.models.parameters import describe
 
 
 def _fit(settings: dict[str, Any]) -> Fit:
-    y, priors = options.load(settings), options.prior_choice(settings)
+    y, priors = inputs.returns(settings), options.prior_choice(settings)
     return fitting.fit(y, priors=priors, **settings)
 
 
@@ -74,7 +74,7 @@ def backtest(as_json: bool, out: Path | None, **settings: Any) -> None:
 
     --model also takes the baselines riskmetrics and garch.
     """
-    y, priors = options.load(settings), options.prior_choice(settings)
+    y, priors = inputs.returns(settings), options.prior_choice(settings)
     result = svjax.api.backtesting.backtest(y, priors=priors, **settings)
     document = {"model": result.name, "summary": result.summary(), "forecasts": result.forecasts, "info": result.info}
     emit(repr(result), document, result.forecasts, as_json, out)
@@ -94,5 +94,5 @@ def simulate(model: str, params: dict[str, float], n: int, seed: int, as_json: b
     params = {name: describe(name).typical for name in chosen.parameters} | params
     table = fitting.simulate(chosen, params, n, seed).rename_axis("step")
     click.echo(f"{chosen.name} SV model with {', '.join(f'{k}={v:g}' for k, v in params.items())}.", err=True)
-    text = f"Wrote {n} days to {out}." if out else table.to_csv(lineterminator="\n").rstrip()
+    text = f"Wrote {n} days to {out}." if out else as_csv(table).rstrip()
     emit(text, {"model": chosen.name, "params": params, "series": table}, table, as_json, out)

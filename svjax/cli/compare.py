@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from svjax.api import comparison, fitting
-from svjax.cli import options
+from svjax.cli import inputs, options
 from svjax.cli.output import emit
 from svjax.exceptions import InputError
 from svjax.models.names import as_model
@@ -36,7 +36,7 @@ def compare(models: tuple[str, ...], evidence: str, as_json: bool, out: Path | N
         raise InputError("Name at least two different models, as in --model normal,t.")
     if unused := [name for name in settings["fix"] if not any(name in model.parameters for model in chosen)]:
         raise InputError(f"None of these models has a parameter {unused[0]!r}. Leave it out of --fix.")
-    y, priors, fits = options.load(settings), options.prior_choice(settings), []
+    y, priors, fits = inputs.returns(settings), options.prior_choice(settings), []
     for model in chosen:
         own = priors if isinstance(priors, str) else {k: v for k, v in priors.items() if k in model.parameters}
         fits.append(fitting.fit(y, model, own, **settings))

@@ -1,8 +1,12 @@
-"""Results as text, JSON and CSV."""
+"""Results as text, JSON and CSV, and the files they go to."""
 
 import json
 import math
 import os
+import re
+import sys
+import tempfile
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +14,55 @@ import click
 import numpy as np
 import pandas as pd
 
+from svjax.engines.atomic import as_path, atomic_write
 from svjax.exceptions import InputError
+
+# Where a spreadsheet could start a cell, if it splits at semicolons or tabs too, and a formula follows.
+_FORMULA = re.compile(r'(^|[;\t\r\n])(?=[\s"]*[-=+@\uff0b\uff0d\uff1d\uff20])')
+
+
+class Destination(click.Path):
+    """A file to write. It is tried now, so that a mistake shows before the work and not after it."""
+
+    def __init__(self, *suffixes: str) -> None:
+        super().__init__(dir_okay=False, writable=True, readable=False)
+        self.suffixes = suffixes
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        path = Path(os.fsdecode(super().convert(as_path(value), param, ctx)))
+        if path.suffix.lower() not in self.suffixes:
+            self.fail(f"name a {' or a '.join(self.suffixes)} file", param, ctx)
+        target = Path(os.path.realpath(path))
+        try:
+            if target.exists() and not target.is_file():
+                self.fail(f"{path} is not an ordinary file", param, ctx)
+            with tempfile.TemporaryDirectory(prefix=".partial-", dir=target.parent) as folder:
+                Path(folder, target.name).touch()
+        except OSError as error:
+            self.fail(
+                f"the folder {target.parent} does not exist or cannot take this file ({error.strerror})", param, ctx
+            )
+        return path
+
+
+def check_spared(file: Path) -> None:
+    """Refuse to write over what the running command reads."""
+    for name in ("out", "report", "save"):
+        if written := click.get_current_context().params.get(name):
+            with suppress(OSError):
+                if os.path.samestat(written.stat(), os.stat(sys.stdin.fileno() if str(file) == "-" else as_path(file))):
+                    raise InputError(f"--{name} would overwrite the data in {written}. Name another file.")
+
+
+def _inert(value: Any) -> Any:
+    return _FORMULA.sub(r"\1'", value) if isinstance(value, str) else value
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    """An apostrophe keeps text from starting a formula. Numbers are left alone."""
+    flat = table.rename_axis(table.index.name or "").reset_index(allow_duplicates=True)
+    flat = flat.apply(lambda column: column if column.dtype.kind in "biufM" else column.map(_inert))
+    return flat.rename(columns=_inert).to_csv(index=False, lineterminator="\n")
 
 
 def _plain(value: Any) -> Any:
@@ -27,17 +79,30 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def emit(text: str, document: dict[str, Any], table: pd.DataFrame, as_json: bool, out: Path | None) -> None:
-    """Print the text or the document, and write the table or the document to ``out``."""
+def emit(
+    text: str,
+    document: dict[str, Any],
+    table: pd.DataFrame,
+    as_json: bool,
+    out: Path | None,
+    *,
+    result: Any = None,
+    report: Path | None = None,
+    save: Path | None = None,
+) -> None:
+    """Print the text or the document, and write the files. Each is attempted, whichever other fails."""
     wants_json = out is not None and out.suffix.lower() == ".json"
     encoded = json.dumps(_plain(document), indent=1) if as_json or wants_json else ""
-    click.echo(encoded if as_json else text)
-    if out is None:
-        return
-    partial = out.with_name(f".{out.name}.{os.getpid()}")  # so that a failed write spares an older file
-    try:
-        partial.write_text(encoded if wants_json else table.to_csv(lineterminator="\n"), encoding="utf-8")
-        partial.replace(out)
-    except OSError as error:
-        partial.unlink(missing_ok=True)
-        raise InputError(f"Cannot write {out}: {error.strerror}.") from error
+    with ExitStack() as afterwards:  # in reverse order
+        if report:
+            afterwards.callback(result.report, report)
+        if out:
+            afterwards.callback(_write, out, encoded if wants_json else as_csv(table))
+        if save:
+            afterwards.callback(result.save, save)
+        click.echo(encoded if as_json else text)
+
+
+def _write(path: Path, content: str) -> None:
+    with atomic_write(path) as partial:
+        partial.write_text(content, encoding="utf-8")

@@ -9,6 +9,7 @@ def sp500() -> pd.Series:
     from arch.data import sp500 as source
 
     returns = 100 * np.log(source.load()["Adj Close"]).diff().iloc[1:]
+    returns.attrs["unit"] = "%"
     return returns.rename("sp500").rename_axis("date")
 
 

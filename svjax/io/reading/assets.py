@@ -9,7 +9,8 @@ from svjax.exceptions import InputError
 from svjax.io.reading.choice import numeric
 from svjax.io.reading.hints import Hints, option, quoted, some
 from svjax.io.reading.log import Log
-from svjax.io.reading.table import Column, named
+from svjax.io.reading.numbers import is_number
+from svjax.io.reading.table import Column, named, text
 from svjax.io.reading.timeline import Timeline
 from svjax.io.reading.vocabulary import LEVELS, RETURNS, ticker_and_role
 
@@ -17,11 +18,11 @@ Assets = dict[str, list[Column]]  # the name is empty if the file gives none
 
 
 def ticker_column(columns: list[Column], hints: Hints) -> Column | None:
-    """The one that is asked for or named so. STOCK and CODE could also head prices, which seldom repeat."""
+    """The one that is asked for or named so. Prices may stand under STOCK too, but have decimals or seldom repeat."""
     if hints.ticker_column is not None:
         return named(columns, hints.ticker_column, "ticker_column")
-    found = [column for column in columns if column.role == "ticker" and column.sample]
-    found = [column for column in found if not numeric([column]) or 2 * column.texts.nunique() <= len(column.cells)]
+    found = [c for c in columns if c.role == "ticker" and c.sample and 2 * c.texts.nunique() <= len(c.cells)]
+    found = [c for c in found if not any(is_number(cell) and "." in text(cell) for cell in c.sample)]
     return max(found, key=lambda column: column.texts.nunique(), default=None)
 
 
@@ -36,7 +37,7 @@ def assets_of(columns: list[Column], tickers: Column | None, timeline: Timeline,
     given = list(names[names != ""].unique())
     if len(given) == 1:
         return {given[0]: columns}
-    if timeline.dated and not repeats:
+    if not repeats:
         log.doubts.append(f"The rows name {some(given)} in turn, and were read as one asset under several tickers.")
         return {given[-1]: columns}
     if (blank := (names == "") & timeline.when.notna()).any():
@@ -44,10 +45,7 @@ def assets_of(columns: list[Column], tickers: Column | None, timeline: Timeline,
             f"{tickers.at(blank.idxmax())} names no asset. "
             f"Fill it in, or leave the row out with {option('drop_rows', blank.idxmax())}."
         )
-    if not timeline.dated and timeline.column is None:
-        timeline.when.update(names.groupby(names).cumcount())
-    if (lost := timeline.when.isna() & (names == "")).any():
-        log.skipped["with no date and no ticker"] += int(lost.sum())
+    log.skipped["with no date and no ticker"] += int((names == "").sum())
     rows = names.groupby(names, sort=False).groups
     return {name: [column.on(rows[name]) for column in columns if column is not tickers] for name in given}
 
@@ -65,10 +63,11 @@ def _by_header(columns: list[Column]) -> Assets:
     if any(column.asset for column in columns):
         for column in columns:
             groups[column.asset].append(column)
-        return {name: group for name, group in groups.items() if numeric(group)} or {"": columns}
+        return {name: group for name, group in groups.items() if name or numeric(group)}
     usable = (*LEVELS, *RETURNS)
     parts = {column: ticker_and_role(column.name) for column in numeric(columns)}
-    if any(column.role in usable for column in parts) or not any(part and part[1] in usable for part in parts.values()):
+    joined = any(part and part[1] in usable for column, part in parts.items() if column.role is None)
+    if not joined or any(column.role in usable for column in parts):
         return {"": columns}
     for column, part in parts.items():
         if column.role is None:
@@ -77,7 +76,7 @@ def _by_header(columns: list[Column]) -> Assets:
         for name, group in groups.items():
             if column.role is not None and (not part or part[0] == name or part[0] not in groups):
                 group.append(column)
-    return dict(groups)
+    return {name: group for name, group in groups.items() if any(c.role in (None, *usable) for c in group)}
 
 
 def asset_named(assets: Assets, wanted: object) -> str | None:

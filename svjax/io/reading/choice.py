@@ -28,11 +28,7 @@ def _counts_rows(column: Column) -> bool:
     if column.position == 0 and re.fullmatch(r"unnamed: 0|#|id|no\.?|nr\.?|row|序号", column.name, re.IGNORECASE):
         return True
     steps = pd.to_numeric(column.cells, errors="coerce").diff().iloc[1:]
-    return (
-        len(steps) > 1
-        and bool((steps.abs() == 1).all() or (not column.name and (steps > 0).all()))
-        and (steps.min() * steps.max() > 0)
-    )
+    return len(steps) > 1 and bool((steps == 1).all() or (steps == -1).all() or (not column.name and (steps > 0).all()))
 
 
 def value_column(columns: list[Column], wanted: str | None, kind: str) -> Column:
@@ -82,7 +78,7 @@ def kind_of(column: Column, values: np.ndarray) -> str | None:
         return "price"
     positive = values[values > 0]
     level = len(positive) > max(1, 0.9 * len(values) - 1) and looks_like_prices(positive)
-    if column.role in RETURNS or any("%" in text(cell) for cell in column.sample):
+    if column.role in RETURNS or column.has_percent_signs:
         return None if level and len(values) >= 10 else "return"
     if level or (len(values) > 1 and looks_like_prices(values)):
         gross = len(values) >= _ENOUGH and abs(np.median(values) - 1) < 0.05 and np.ptp(values) > 0

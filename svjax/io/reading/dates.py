@@ -135,16 +135,18 @@ def _is_evenly_spaced(dates: pd.DatetimeIndex) -> bool:
 
 
 def _on_one_clock(local: pd.DatetimeIndex, offsets: np.ndarray, log: Log) -> pd.DatetimeIndex:
-    """The exchange's own clock, unless a change of zone would repeat or reorder its times."""
-    if not np.ptp(offsets):
+    """The exchange's own clock, unless the rows are in several zones or summer time would repeat an hour."""
+    if not np.ptp(offsets) or (local.dropna() == local.dropna().normalize()).all():
         return local
-    utc = local - offsets.astype("timedelta64[m]")
-    times = pd.Series(local, utc).dropna().sort_index()
-    times = times[~times.index.duplicated()]
-    if (times == times.dt.normalize()).all() or (times.is_monotonic_increasing and times.is_unique):
+    usual = int(pd.Series(offsets).mode()[0])
+    fixed = local + (usual - offsets).astype("timedelta64[m]")
+    times = pd.DataFrame({"local": local, "offset": offsets}, fixed).dropna().drop_duplicates().sort_index()
+    changes = times.index[times["offset"].diff().abs() > 0]
+    seasonal = np.ptp(offsets) <= 60 and not (changes.diff() < pd.Timedelta(days=20)).any()
+    if seasonal and times["local"].is_monotonic_increasing and times["local"].is_unique:
         return local
-    log.note("Times are in UTC, since their zone changes.")
-    return utc
+    log.note(f"The zone changes, so all times are in UTC{usual / 60:+g}.")
+    return fixed
 
 
 def _check_not_swapped(column: Column, dates: pd.Series) -> None:

@@ -42,6 +42,8 @@ def _lines(content: str) -> list[str]:
     for character in _INVISIBLE:
         content = content.replace(character, "")
     content = content.rstrip("\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if content.count("\0") < len(content) / 1000 + 2:
+        content = content.replace("\0", "\ufffd")  # too few for a binary file
     if "\0" in content or re.match(r"\s*(<[!?]|<html|<table|\{\s*\"|\[\s*[\[{])", content[:1000], re.IGNORECASE):
         raise InputError("The file is not a CSV file, an xlsx workbook or Parquet. Export the data as one of them.")
     check_size(rows=content.count("\n"))
@@ -54,7 +56,9 @@ def _lines(content: str) -> list[str]:
 
 
 def _reader(lines: Iterable[str], separator: str, strict: bool = False) -> Any:
-    return csv.reader(lines, delimiter=separator or "\x1f", skipinitialspace=True, strict=strict)
+    return csv.reader(
+        (line + "\n" for line in lines), delimiter=separator or "\x1f", skipinitialspace=True, strict=strict
+    )
 
 
 def _separator(lines: list[str], hints: Hints) -> str:
@@ -62,17 +66,17 @@ def _separator(lines: list[str], hints: Hints) -> str:
     filled = [line for line in lines if line.strip()]
     sample = [line[:2000] for line in (*filled[:15], *spread(filled[15:], 25))]
 
-    def merit(separator: str) -> tuple[float, bool, bool]:
+    def merit(separator: str) -> tuple[float, bool]:
         rows = [[cell.strip() for cell in next(_reader([line.strip(" ")], separator))] for line in sample]
         values = [sum(is_number(cell) or is_date(cell, hints) for cell in row) for row in rows]
         data = [(row, count) for row, count in zip(rows, values, strict=True) if count]
         width = Counter(len(row) for row, _ in data).most_common(1)[0][0] if data else 0
         if not data or (separator and width < 2):
-            return 0, False, False
+            return 0, False
         with_digits = sum(any(map(str.isdigit, line)) for line in sample)
         share = sum(count / sum(any(map(str.isdigit, cell)) for cell in row) for row, count in data) / with_digits
         headed = any(len(row) == width and not count for row, count in zip(rows, values, strict=True))
-        return round(share, 1) + 0.25 * headed, separator != hints.decimal, True
+        return round(share, 1) + 0.25 * headed, separator != hints.decimal
 
     return max((s for s in _SEPARATORS if any(s in line for line in sample)), key=merit, default="")
 

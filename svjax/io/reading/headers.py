@@ -50,7 +50,8 @@ def _at(row: Sequence[str], position: int | None) -> str:
 
 def _filled(row: list[str], width: int) -> list[str]:
     """A merged cell names the columns to its right as well."""
-    return list(accumulate((_at(row, j) for j in range(width)), lambda left, label: label or left))
+    labels = [_at(row, j) for j in range(width)]
+    return list(accumulate(labels, lambda left, label: label or left))
 
 
 def _names_columns(row: list[str], values: list[int]) -> bool:
@@ -74,19 +75,21 @@ def _block(grid: Grid, first: int, spacing: float, date: int | None, values: lis
 
 def _merit(row: list[str], position: int, date: int | None, values: list[int]) -> tuple[int, ...]:
     """Known names win. Among equals, a row with an empty corner heads its notes; any other is below its title."""
-    known = sum(role_of(_at(row, j)) in FIELDS for j in values)
-    cornered = date is not None and not _at(row, date)
-    dated = any(role_of(label) in CALENDAR for label in ([_at(row, date)] if date is not None else row))
-    return known, dated, sum(map(bool, row)), cornered, -position if cornered else position
+    known = len({role_of(_at(row, j)) for j in values}.intersection(FIELDS))
+    corner = _at(row, date)
+    dated = any(role_of(label) in CALENDAR for label in (row if date is None else [corner]))
+    cornered = date is not None and not corner
+    filled = sum(map(bool, row)) - bool(corner)
+    return known, dated, role_of(corner) != "ticker", filled, cornered, -position if cornered else position
 
 
 def _aligned(row: list[str], data: list[Row], date: int | None) -> list[str]:
-    """R writes no header over its row names. A split decimal comma also gives a field too many, but only digits."""
+    """R writes no header over its row names. A number split at its comma also adds a field, but of digits alone."""
     if any(len(other) != len(row) + 1 or not other[-1] for other in data):
         return row
     if date == 0:
         role = role_of(row[0])
-        shifted = role in FIELDS or (role is None and not all(other[-1].isdigit() for other in data))
+        shifted = role in FIELDS or (role is None and not any(other[1].isdigit() for other in data))
     else:
         shifted = [other[0] for other in data] == [str(count + 1) for count in range(len(data))]
     return ["", *row] if shifted else row

@@ -21,6 +21,7 @@ from svjax.io.reading.vocabulary import is_missing, role_of
 _SUMMARY = re.compile(
     r"(grand )?(total|sum|summe|gesamt|mean|average|median|count|rows|records)s?\b|合计|总计|合計|平均", re.I
 )
+_NUMBERLIKE = re.compile(r"^[-+]?(\d\S*|inf|infinity)$|(?<![\w.,])\d+[.,]\d+(?![\d.,])", re.I)
 _MOST_ABOVE = 1000  # rows
 
 
@@ -77,7 +78,7 @@ class _Shape:
         if _is_summary(row):
             return False
         if self.date is None:
-            return any(re.fullmatch(r"[-+]?\d\S*", text(row[j])) for j in self.values[:1] if j < len(row))
+            return any(_NUMBERLIKE.search(text(row[j])) for j in self.values[:1] if j < len(row))
         stamp = self._stamp(row)
         if is_date(stamp, self.hints):
             return len(row) > 1
@@ -160,12 +161,12 @@ def _rectangle(rows: list[Row], numbers: list[int], header: Header, shape: _Shap
     named = max((j + 1 for j, name in enumerate(header.names) if name), default=0)
     check_size(cells=width * len(rows))
     needed = named if max(lengths) < named else max(shape.values, default=0) + 1
-    ends_in_value = width - 1 in (*shape.values, shape.date)
+    ends_filled = all(any(row[width - 1 : width]) for row in spread(rows, 100))
     for position, row in enumerate(rows):
         if len(row) == width:
             continue
         if len(row) > width:
-            unsafe = any(row[width:]) or (len(row) > usual and not ends_in_value)
+            unsafe = any(row[width:]) or (len(row) > usual and not ends_filled)
         else:
             unsafe = len(row) < needed and any(is_number(row[j]) for j in shape.values if j < len(row))
         if unsafe:

@@ -17,12 +17,13 @@ from svjax.io.reading.vocabulary import is_missing
 
 _CURRENCY = (
     r"[A-Z]{0,2}[$¢£¥\u20a0-\u20bf]|USD|EUR|GBP|GBp|GBX|JPY|CNY|RMB|CHF|CAD|AUD|NZD|HKD|SGD|TWD|KRW|INR|BRL|MXN|ZAR|SEK"
-    r"|NOK|DKK|PLN|CZK|HUF|TRY|RUB|TL|kr\.?|Fr\.|Rs\.?|zł|Kč|Ft|元|円|원|руб\.?"
+    r"|NOK|DKK|PLN|CZK|HUF|TRY|RUB|TL|kr\.?|Fr\.|Rs\.?|zł|Kč|Ft|元|円|원"
 )
 _MULTIPLES = {"K": 1e3, "k": 1e3, "M": 1e6, "B": 1e9, "万": 1e4, "萬": 1e4, "亿": 1e8, "億": 1e8}
 _DRESSED = re.compile(
     rf"(?P<a>[-+(]?) ?(?P<before>{_CURRENCY}|%)? ?(?P<b>[-+(]?) ?(?P<digits>[.,]?\d(?:[\d.,' ]*[\d.])?)"
-    rf"(?P<exponent>[eE][-+]?\d+)? ?(?P<multiple>[{''.join(_MULTIPLES)}])?(?P<c>[-)]?) ?(?P<after>{_CURRENCY}|%)?(?P<d>\)?)"
+    rf"(?P<exponent>[eE][-+]?\d+)? ?(?P<multiple>[{''.join(_MULTIPLES)}])?"
+    rf"(?P<c>[-)]?) ?(?P<after>{_CURRENCY}|%)?(?P<d>\)?)"
 )
 _SIGNS = {"": 1, "+": 1, "-": -1, "()": -1}
 _DIGITS = {
@@ -51,7 +52,7 @@ def is_number(cell: Cell) -> bool:
 
 
 def values_of(column: Column, table: Table, hints: Hints, log: Log, any_scale: bool = False) -> pd.Series:
-    """A column's numbers, NaN where missing. With ``any_scale``, a doubt that would scale them all alike is let pass."""
+    """A column's numbers, NaN where missing. ``any_scale`` lets pass a doubt that would scale them all alike."""
     cells = column.cells.mask(column.cells.isin(hints.markers), "") if hints.markers else column.cells
     mark = "." if cells.dtype != object else hints.decimal or _decimal_mark(column, table, any_scale)
     values = pd.Series(np.nan, cells.index)
@@ -66,11 +67,10 @@ def values_of(column: Column, table: Table, hints: Hints, log: Log, any_scale: b
     for code, found in enumerate(parsed):
         if found is None or math.isinf(found[0]):
             row = rest.index[np.argmax(codes == code)]
-            cure = f"set the mark with {option('decimal')}" if found is None and is_number(cells[row]) else "correct it"
-            like = "like the others" if "mark" in cure else "that can be used"
-            raise InputError(
-                f"{column.at(row)} is not a number {like}. Either {cure}, or count it as empty with {option('missing')}."
-            )
+            fault = "is not a finite number. Correct it"
+            if found is None and is_number(cells[row]):
+                fault = f"does not fit the decimal mark {mark!r}. Correct it, set the mark with {option('decimal')}"
+            raise InputError(f"{column.at(row)} {fault}, or count it as empty with {option('missing')}.")
     if len(rest):
         numbers, units = (np.array(part)[codes] for part in zip(*parsed, strict=True))
         values[rest.index] = numbers
@@ -104,8 +104,7 @@ def _decimal_mark(column: Column, table: Table, any_scale: bool) -> str:
     """1,234 can be read both ways, so the rest of its column decides, and then the other columns."""
     if votes := _votes(column.cells):
         return votes.most_common(1)[0][0]
-    written = column.cells[[isinstance(cell, str) and is_number(cell) for cell in column.cells]]
-    doubtful = written[[("." in cell or "," in cell) for cell in written]]
+    doubtful = column.cells[[any(_readings([cell])) for cell in column.cells]]
     if doubtful.empty:
         return "."
     if len(votes := _votes(cell for other in table.columns for cell in other.sample)) == 1:

@@ -56,7 +56,7 @@ def read_panel(
                     )
                 assets[name], origins[name] = columns, (file, place)
     quotes = {}
-    for name in _selected(assets, tickers):
+    for name in _selected(assets, tickers, log):
         with _about(origins[name][1]):
             quotes[name] = Quotes.of(origins[name][0], value_column(assets[name], column, kind))
     kind, series = _common_kind(quotes) if kind == "auto" else kind, {}
@@ -65,6 +65,8 @@ def read_panel(
             returns = one.returns(kind)
             series[name] = returns.set_axis(one.file.index(returns.index))
     panel = _joined(series, {one.file for one in quotes.values()})
+    if all(units := [one.unit(kind) for one in quotes.values()]):
+        panel.attrs = units[0]
     warn(log.doubts)
     return panel
 
@@ -111,30 +113,33 @@ def _assets(file: File, key: str | None, stem: str, column: str | None) -> Asset
         and 2 * len(fields) <= len(usable)
         and not any(c.role in PRICES for c in fields)
     ):
-        return _wide(columns, usable, file.log)
+        return _wide([c for c in columns if c in usable or (c.name and not c.sample)])
     own = usable[0].name if len(usable) == 1 and not fields and usable[0].name.lower() != "value" else ""
     return {key or name or own or stem or "asset": columns}
 
 
-def _wide(columns: list[Column], usable: list[Column], log: Log) -> Assets:
+def _wide(columns: list[Column]) -> Assets:
     """Each column is an asset. A short name in capitals is a ticker, even if it is LOW or VOL."""
     assets: Assets = {}
-    for column in usable:
+    for column in columns:
         ticker = column.name.isupper() and len(column.name) <= 5
         if column.role in NEVER and not ticker:
             continue
         if column.label in assets:
             raise InputError(f"Two columns are named {quoted(column.label)}. Give each asset its own name.")
         assets[column.label] = [replace(column, role=None) if ticker else column]
-    if empty := [column.name for column in columns if column.name and not column.sample]:
-        log.doubts.append(f"The columns {some(empty)} are empty, and were left out.")
     return assets
 
 
-def _selected(assets: Assets, tickers: Iterable[str] | None) -> list[str]:
+def _selected(assets: Assets, tickers: Iterable[str] | None, log: Log) -> list[str]:
+    if tickers is None:
+        names = [name for name, columns in assets.items() if any(len(c.cells) > 1 for c in numeric(columns))]
+        if names and (empty := [name for name in assets if name not in names]):
+            log.doubts.append(f"{some(empty)} have no values or a single row, and were left out.")
+        return names or list(assets)
     names = []
-    for wanted in list(assets) if tickers is None else listed(tickers):
-        if (name := wanted if wanted in assets else asset_named(assets, wanted)) is None:
+    for wanted in listed(tickers):
+        if (name := asset_named(assets, wanted)) is None:
             raise no_such_asset(assets, wanted, "tickers=")
         names.append(name)
     if not names:

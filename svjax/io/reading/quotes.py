@@ -79,6 +79,10 @@ class Quotes:
     def kind(self) -> str | None:
         return kind_of(self.column, self.values.dropna().to_numpy())
 
+    def unit(self, kind: str) -> dict[str, str]:
+        """The returns' ``attrs``, from which pictures and reports label their axes."""
+        return {"unit": "%"} if kind == "price" or self.column.has_percent_signs else {}
+
     def unknown_kind(self) -> InputError:
         return InputError(
             f"Cannot tell whether {quoted(self.column.label)} holds prices or returns. Say which with {option('kind')}."
@@ -142,7 +146,7 @@ def _single_rows(file: File, column: Column, when: pd.Series, values: pd.Series)
         raise InputError(
             f"{dates.at(row)} appears twice, with {quoted(text(column.cells[row]))} here and "
             f"{quoted(text(column.cells[earlier]))} in {column.unit.lower()} {earlier}. Keep one with "
-            f'{option("duplicates", "first")} or "last"; if the rows are different assets, give {option("ticker_column")}.'
+            f"{option('duplicates', 'first')} or last; for different assets, give {option('ticker_column')}."
         )
     chosen = seen["when"].drop_duplicates(keep="last" if file.hints.duplicates == "last" else "first")
     keep = (keep & ~when.isin(chosen)) | when.index.isin(chosen.index)
@@ -158,5 +162,5 @@ def _note_order(file: File, when: pd.Series) -> None:
     against = forward != (forward.mean() > 0.5)
     if len(when) > 20 and 0 < against.sum() <= 2:
         file.log.doubts.append(
-            f"{dates.at(against.idxmax())} breaks the order of the dates. Check it and the row above for a typing error."
+            f"{dates.at(against.idxmax())} breaks the order of the dates. Check it and the row above."
         )

@@ -70,8 +70,10 @@ def read(
     returns = quotes.returns(found_kind)
     rows, index = returns.index, file.index(returns.index)
     further = {wanted: file.values(found.on(quotes.values.index))[rows].to_numpy() for wanted, found in beside.items()}
+    returns = returns.set_axis(index).rename(quotes.column.label)
+    returns.attrs = quotes.unit(found_kind)
     warn(log.doubts)
-    return Reading(returns.set_axis(index).rename(quotes.column.label), found_kind, pd.DataFrame(further, index))
+    return Reading(returns, found_kind, pd.DataFrame(further, index))
 
 
 def _asset(assets: Assets, ticker: str | None, column: str | None) -> tuple[str, str | None]:

@@ -32,11 +32,12 @@ _MONTHS = {
 }
 _FILLER = """monday tuesday wednesday thursday friday saturday sunday mon tue tues wed thu thur thurs fri sat sun montag
     dienstag mittwoch donnerstag freitag samstag sonntag mo di mi do fr sa so lundi mardi mercredi jeudi vendredi samedi
-    dimanche lunes martes miércoles jueves viernes sábado domingo st nd rd th er of de at г 年 月 日 년 월 일"""
+    dimanche lunes martes miércoles jueves viernes sábado domingo st nd rd th er of de at \u0433 年 月 日 년 월 일"""
 _FILLERS = frozenset(folded(_FILLER).split())
 _COMPACT = re.compile(r"((?:19|20)\d{6})[t _-]?([0-2]\d)([0-5]\d)([0-5]\d)?z?")
 _CLOCK = re.compile(
-    r"(?:(?<=\d)t|(?<![\d:+]))(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))? ?(?:(?P<half>[ap])\.?m\b\.?)?"
+    r"(?:(?<=\d)t|(?<![\d:+]))(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r" ?(?:(?P<half>[ap])\.?m\b\.?)?"
     r" ?(?:[a-z]+/[a-z_]+|z|utc|uhr|msk|[a-z]{1,3}t\b)? ?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?\b)?"
     r" ?(?:\(.*\)|\[.*\]|utc|[a-z]{1,3}t$)?"
 )

@@ -62,12 +62,16 @@ class Column:
     @cached_property
     def sample(self) -> list[Cell]:
         """Distinct cells that hold something."""
-        return [cell for cell in spread(self.cells.unique(), 40).tolist() if not is_missing(text(cell))]
+        return [cell for cell in spread(self.cells.unique().tolist(), 40) if not is_missing(text(cell))]
 
     @cached_property
     def texts(self) -> pd.Series:
         codes, distinct = pd.factorize(self.cells, use_na_sentinel=False)
         return pd.Series(np.array([text(cell) for cell in distinct], object)[codes], self.cells.index, object)
+
+    @property
+    def has_percent_signs(self) -> bool:
+        return any("%" in text(cell) for cell in self.sample)
 
     def on(self, rows: pd.Index) -> "Column":
         return self if len(rows) == len(self.cells) else replace(self, cells=self.cells.loc[rows])

@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
 from svjax.exceptions import InputError
@@ -14,6 +13,8 @@ from svjax.io.reading.numbers import is_number
 from svjax.io.reading.spellings import clock_of
 from svjax.io.reading.table import Column, named, text
 from svjax.io.reading.vocabulary import CALENDAR, plain
+
+_DATELIKE = re.compile(r"\d\D+\d|\b(19|20)\d\d|^[^\W\d]{3}[-. ]+\d\d$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,6 @@ class Timeline:
 
 
 def timeline_of(columns: list[Column], tickers: Column | None, hints: Hints, log: Log) -> Timeline:
-    rows = columns[0].cells.index
     shaped = [column for column in columns if column is not tickers and holds_dates(column, hints)]
     calendar = [column for column in columns if column.role in CALENDAR and _is_calendar(column)]
     calendar.sort(key=lambda column: CALENDAR.index(column.role or ""))
@@ -46,7 +46,8 @@ def timeline_of(columns: list[Column], tickers: Column | None, hints: Hints, log
     used = [*shaped, *calendar, *([column] if column else [])]
     if column is None:
         log.note("There are no dates, so the first row is taken as the oldest.")
-        return Timeline(pd.Series(np.arange(len(rows)), rows), None, used)
+        owners = tickers.texts if tickers else pd.Series("", columns[0].cells.index)
+        return Timeline(owners.groupby(owners).cumcount(), None, used)
     if not (hints.date_format or holds_dates(column, hints) or count_format(column)):
         counts = pd.to_numeric(column.cells, errors="coerce")
         if counts.notna().all() and counts.min() < 10_000:
@@ -72,8 +73,9 @@ def _likeliest(shaped: list[Column], calendar: list[Column]) -> Column | None:
     for other in shaped:
         alike = plain(other.name).rstrip("0123456789") == plain(best.name).rstrip("0123456789")
         if other is not best and alike and not other.texts.equals(best.texts):
+            row = (other.texts != best.texts).idxmax()
             raise InputError(
-                f"{other.at((other.texts != best.texts).idxmax())} differs from the date in column {best.position + 1}. "
+                f"{other.at(row)} differs from the date in column {best.position + 1}. "
                 f"Choose the dates by position, as in {option('date_column', other.position + 1)}."
             )
     return best
@@ -94,10 +96,8 @@ def _unnamed(columns: list[Column], hints: Hints) -> Column | None:
     if hints.date_format or (len(columns) > 1 and first.role is None and _is_clockwork(first)):
         return first
     for column in columns:
-        texts = [text(cell) for cell in column.sample if not is_number(cell)]
-        if 2 * sum(bool(re.search(r"\d\D+\d|\b(19|20)\d\d|^[^\W\d]{3}[-. ]+\d\d$", cell)) for cell in texts) > max(
-            len(column.sample), len(column.cells) // 2 if len(column.sample) < 20 else 0
-        ):
+        datelike = sum(not is_number(cell) and bool(_DATELIKE.search(text(cell))) for cell in column.sample)
+        if 2 * datelike > max(len(column.sample), min(len(column.cells), 20)):
             return column
     return None
 

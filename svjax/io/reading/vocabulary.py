@@ -19,9 +19,10 @@ _WORDS = {
         調整後終值 수정종가""",
     "close": """close closing closeprice closingprice priceclose closelast closevalue pxlast pxclose clsprc schluss
         schlusskurs clôture coursdeclôture fermeture cierre preciodecierre fechamento fecho chiusura slot slotkoers
-        stängning stängningskurs slutkurs sluttkurs lukkekurs zamknięcie kapanış закрытие ценазакрытия 收盘 收盘价 收市价
-        收盘点位 收盘指数 收盤 收盤價 收市 收市價 終値 종가""",
-    "price": "price prices prc kurs preis cours prix precio preço prezzo koers pris cena fiyat цена курс 价格 價格 価格 가격",
+        stängning stängningskurs slutkurs sluttkurs lukkekurs zamknięcie kapan\u0131ş закрытие ценазакрытия
+        收盘 收盘价 收市价 收盘点位 收盘指数 收盤 收盤價 收市 收市價 終値 종가""",
+    "price": """price prices prc kurs preis cours prix precio preço prezzo koers pris cena fiyat цена курс
+        价格 價格 価格 가격""",
     "last": """last lastprice lasttrade ltp settle settlement settlementprice nav netassetvalue totalreturnindex zuletzt
         letzter dernier último laatste senaste ostatnio şimdi 最新价 结算价 单位净值 基準価額 현재가""",
     "return": """return returns logreturn logreturns ret y rendite rendement rendimiento rentabilidad retorno rendimento
@@ -29,8 +30,8 @@ _WORDS = {
     "change": """changepct pctchange pctchg chgpct percentchange changepercent dailyreturn dailyreturns monthlyreturn
         weeklyreturn simplereturn totalreturn excessreturn logret rets retx varpct variationpct +/-% änderung%
         veränderung% изм% 涨跌幅 日收益率 漲跌幅 騰落率 変化率% 등락률 변동%""",
-    "previous": """preclose prevclose previousclose lastclose lclose yclose vortag veille 前收 前收盘 前收盘价 昨收 昨收价
-        昨收盘 前收盤 前日終値 전일종가""",
+    "previous": """preclose prevclose previousclose lastclose lclose yclose vortag veille 前收 前收盘 前收盘价 昨收
+        昨收价 昨收盘 前收盤 前日終値 전일종가""",
     "volume": """volume vol volumen volumi volym wolumen pxvolume tickvol turnover amount shares quantity trades umsatz
         stück stücke hacim объем 成交量 成交额 成交金额 交易量 成交額 成交股數 成交金額 出来高 売買高 거래량""",
     "part": """open high low openprice highprice lowprice opening adjopen adjhigh adjlow pxopen pxhigh pxlow eröffnung
@@ -52,8 +53,9 @@ _QUALIFIERS = {
     "previous": r"\b(prev|previous|prior|yesterday|lag|lagged|vortag\w*|veille|precedente?|anterior|пред\w*)\b|前收|昨",
     "volume": r"\b(volumes?|volumen|turnover|umsatz)\b|成交[量额額金]",
 }
-_MISSING = """na n/a n.a. n.a nan -nan nat <na> null (null) none nil missing undefined nd n.d. n/d k.a. n.v. . .. ... - -- ---
-    \u2013 \u2014 \u2212 ? : \\n #n/a #na #nv #n/d #value! #wert! #div/0! #ref! #num! #null! holiday closed 停牌"""
+_MISSING = """na n/a n.a. n.a nan -nan nat <na> null (null) none nil missing undefined nd n.d. n/d k.a. n.v.
+    . .. ... - -- --- \u2013 \u2014 \u2212 ? : \\n
+    #n/a #na #nv #n/d #value! #wert! #div/0! #ref! #num! #null! holiday closed 停牌"""
 _MISSING_SET = frozenset(["", *_MISSING.split()])
 
 
@@ -67,6 +69,12 @@ def plain(name: str) -> str:
 
 
 _ROLES = {plain(word): role for role, words in _WORDS.items() for word in words.split()}
+_SPELLED = frozenset(word for words in _WORDS.values() for word in words.split())
+
+
+def familiarity(name: str) -> int:
+    """2 for a known header, 1 for one that is known but for its accents or its unit, and otherwise 0."""
+    return (name.strip().casefold() in _SPELLED) + (role_of(name) is not None)
 
 
 def is_missing(text: str) -> bool:
@@ -90,7 +98,7 @@ def role_of(name: str) -> str | None:
 def ticker_and_role(name: str) -> tuple[str, str] | None:
     """Of a header that joins the two, such as ``AAPL.Adjusted`` or ``Close_MSFT``."""
     cuts = [(name[: cut.start()], name[cut.end() :]) for cut in re.finditer(r"[\s._:,|/-]+", name[:200])]
-    for ticker, field in [*cuts, *((right, left) for left, right in reversed(cuts))]:
-        if ticker and len(plain(field)) > 1 and (role := _ROLES.get(plain(field))) and role in FIELDS:
-            return ticker.strip("()'\" "), role
-    return None
+    pairs = [*cuts, *((right, left) for left, right in reversed(cuts))]
+    found = [(ticker.strip("()'\" "), _ROLES.get(plain(field), "")) for ticker, field in pairs if len(field) > 1]
+    found = [(ticker, role) for ticker, role in found if ticker and role in FIELDS]
+    return min(found, key=lambda pair: pair[1] == "part", default=None)  # LOW and OPEN are tickers too

@@ -1,0 +1,76 @@
+"""What the commands read and write."""
+
+import csv
+import io
+import os
+from unittest.mock import Mock
+
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import svjax as sv
+from svjax.cli import main
+from svjax.cli.output import as_csv, emit
+from tests.cli.test_commands import RECENT, run, strict_json
+from tests.io.reading.files import log_returns, walk
+
+DAYS = pd.date_range("2024-01-01", periods=12)
+BASELINE = ["backtest", "--model", "riskmetrics", "--window", "10", "--json"]
+
+
+def test_standard_input_with_the_readers_options():
+    lines = [f"{day:%d/%m/%Y};A;{price}".replace(".", ",") for day, price in zip(DAYS, walk(12), strict=True)]
+    content = "\n".join(["Kurse", "Datum;Symbol;Schlußkurs", *lines[::-1], "01/01/2023;A;0"]).encode("cp1252")
+    assert "--missing 0" in CliRunner().invoke(main, [*BASELINE, "-", "--dayfirst"], input=content).stderr
+    result = CliRunner().invoke(main, [*BASELINE, "-", "--dayfirst", "--missing", "0", "--ticker", "a"], input=content)
+    assert strict_json(result.stdout)["forecasts"][0]["return"] == pytest.approx(log_returns(walk(12)).iloc[-1])
+    assert result.stderr.startswith(
+        "Read 11 percent log returns from the prices in 'Schlußkurs', 2024-01-02 to 2024-01-12. "
+        "Skipped 2 rows: 1 above the table, 1 with no price."
+    )
+
+
+@pytest.mark.parametrize("command", ["fit", "forecast", "backtest", "compare"])
+def test_every_command_takes_every_reading_option(command, tmp_path):
+    (data := tmp_path / "data.txt").write_text("junk 1.5\nwhen who x\n02012024 A 5,5\n02012024 A 6\n03012024 A zero\n")
+    options = "--separator space --date-column when --date-format %d%m%Y --decimal , --encoding ascii --duplicates last"
+    options += " --ticker-column who --ticker A --missing zero --drop-rows 1 --kind return --column x --monthfirst"
+    assert "Read 1 returns from 'x', 2024-01-02 to 2024-01-03" in run(command, data, *options.split(), code=2).stderr
+    assert "not a workbook" in run(command, data, "--sheet", "a", code=2).stderr
+
+
+def test_text_in_exported_csv_cannot_start_a_formula():
+    names = ["=1+1", "+a", "-a", "@a", " =a", "\t=a", "a;=b", "a\r=b", "a-b"]
+    table = pd.DataFrame({"=x": -1.5, "mixed": [-2, *names[1:]]}, pd.Index(names, name="@name"))
+    header, *rows = csv.reader(io.StringIO(as_csv(table).replace("\r", " ")))
+    assert header == ["'@name", "'=x", "mixed"]
+    assert [row[0] for row in rows] == ["'=1+1", "'+a", "'-a", "'@a", "' =a", "'\t'=a", "a;'=b", "a '=b", "a-b"]
+    assert [row[2] for row in rows] == ["-2", *(row[0] for row in rows[1:])]
+    assert {row[1] for row in rows} == {"-1.5"}
+
+
+def test_a_failed_write_spares_the_older_file_and_the_other_outputs(tmp_path, monkeypatch):
+    (out := tmp_path / "out.csv").write_text("older")
+    monkeypatch.setattr(os, "fsync", Mock(side_effect=OSError(28, "No space left on device")))
+    result = Mock()
+    with pytest.raises(sv.InputError, match="No space left"):
+        emit("", {}, pd.DataFrame({"a": [1]}), False, out, result=result, report="r.html", save="s.nc")
+    assert (out.read_text(), os.listdir(tmp_path)) == ("older", ["out.csv"])
+    result.report.assert_called_once_with("r.html")
+    result.save.assert_called_once_with("s.nc")
+
+
+@pytest.mark.parametrize(
+    ("flag", "name", "cause"),
+    [
+        ("--out", "link.csv", "does not exist"),
+        ("--out", "x" * 300 + ".csv", "cannot take this file"),
+        ("--out", "x.txt", "name a .csv or a .json file"),
+    ],
+)
+def test_a_path_that_cannot_be_written_is_refused_before_the_work(flag, name, cause, tmp_path):
+    (tmp_path / "link.csv").symlink_to(tmp_path / "absent" / "x.csv")
+    result = run("fit", *RECENT, flag, tmp_path / name, code=2)
+    assert cause in result.stderr
+    assert "Read" not in result.stderr
