@@ -59,6 +59,7 @@ def particle_oracle(model, params, y, regressor=None, volume=None, ahead=0, n=15
     sd = np.sqrt((p.sigma**2 + leap_prob * (2 - leap_prob) * leap_mean**2) / (1 - p.phi**2) / (1 - phi2**2))
     eta, before = rng.standard_normal(n), sd * rng.standard_normal(n)
     x = p.phi * before + sd * np.sqrt(1 - p.phi**2) * eta + levels[regime] + leap_prob * leap_mean / (1 - p.phi)
+    before = before + levels[regime]
     lags, leapt, loglik, pit, history = np.zeros((2, n)), np.zeros(n, bool), 0.0, [], []
     for t, seen in enumerate([*y, *[np.nan] * ahead]):
         h, (location, scale) = p.mu + x, _errors(rng, model.errors, p, n)
@@ -86,7 +87,7 @@ def particle_oracle(model, params, y, regressor=None, volume=None, ahead=0, n=15
         eta, leapt = rng.standard_normal(n), rng.random(n) < leap_prob
         if model.leverage is True:
             eta = rho * z + np.sqrt(1 - rho**2) * eta
-        new = levels[regime] + p.phi * (1 - phi2) * (x - levels[regime]) + phi2 * before
+        new = levels[regime] + p.phi * (1 - phi2) * (x - levels[regime]) + phi2 * (before - levels[regime])
         if model.delay:
             second, level = get("high_phi2", 0), p.high_level
             high = level + p.high_phi * (1 - second) * (x - level) + second * (before - level)

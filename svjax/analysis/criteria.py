@@ -1,18 +1,20 @@
 """Information criteria on the likelihood with the states integrated out, and the table that compares them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from svjax.engines.chains import Chains
-from svjax.engines.curvature import find_mode
+from svjax.engines.curvature import Expansion, expand, find_mode
 from svjax.engines.importance import Estimate
 from svjax.engines.posterior import Posterior, Weighted
 from svjax.engines.proposal import moments
-from svjax.engines.quadrature import TOLERANCE
+from svjax.engines.quadrature import TOLERANCE, Draws
 from svjax.engines.weights import normalise
+from svjax.models.space import Space
 
 _BATCHES = 20
 
@@ -22,61 +24,83 @@ def _batch_means(values: np.ndarray) -> np.ndarray:
     return np.array([batch.mean() for batch in np.array_split(values.ravel(), min(_BATCHES, values.size))])
 
 
-def _error(batch_values: np.ndarray) -> float:
+def batch_error(batch_values: np.ndarray) -> float:
     return float(batch_values.std(ddof=1) / np.sqrt(len(batch_values)))
 
 
-def _expectation(sample: Weighted, values: np.ndarray) -> Estimate:
+def expectation(sample: Weighted, values: np.ndarray) -> Estimate:
     """The error comes from batches, so the sample may be a Markov chain."""
     weights = normalise(sample.log_weights)
     values = np.where(weights > 0, values, 0)
     mean = float(weights @ values)
-    return Estimate(mean, len(weights) * _error(_batch_means(weights * (values - mean))))
+    return Estimate(mean, len(weights) * batch_error(_batch_means(weights * (values - mean))))
 
 
-def bpic(posterior: Posterior, sample: Weighted) -> Estimate:
+def bpic(
+    space: Space, sample: Weighted, expand: Callable[[np.ndarray, np.ndarray], Expansion], close: float = 0.002,
+    top: Callable[[Expansion], Estimate] = lambda mode: Estimate(mode.log_density, 0.0),
+) -> Estimate:  # fmt: skip
     """Ando's (2007) criterion for the unconstrained parameters, or NaN if their posterior has no clear mode.
 
     ``-2 E[log L] + 2 (E[log L p] - log L p at the mode + tr(J^-1 I) + q / 2)``, in which ``E[log L]`` cancels.
+    ``top`` gives ``log L p`` at the mode, where ``expand`` has it only roughly.
     """
     with np.errstate(all="ignore"):
-        log_prior = posterior.space.constrain(sample.u)[1]
-        start = sample.u[np.nanargmax(np.where(np.isfinite(log_prior), log_prior + sample.log_likelihood, np.nan))]
-    mode = find_mode(posterior, start, np.linalg.cholesky(moments(sample.u, normalise(sample.log_weights))[1]))
+        weights, log_prior = normalise(sample.log_weights), space.constrain(sample.u)[1]
+        start = sample.u[np.nanargmax(np.where(weights > 0, log_prior + sample.log_likelihood, np.nan))]
+        axes = np.linalg.cholesky(moments(sample.u[weights > 0], weights[weights > 0])[1])
+        mode = find_mode(expand, start, axes, close) if space.shaped.all() else None
     if mode is None:
         return Estimate(np.nan, np.nan)
     trace = np.trace(np.linalg.solve(mode.information, mode.scores.T @ mode.scores))
-    mean = _expectation(sample, log_prior)
-    return Estimate(float(2 * (mean.value - mode.log_density + trace) + len(start)), 2 * mean.se)
+    mean, peak = expectation(sample, log_prior), top(mode)
+    return Estimate(float(2 * (mean.value - peak.value + trace) + len(start)), 2 * float(np.hypot(mean.se, peak.se)))
 
 
-def criteria(posterior: Posterior, chains: Chains, sample: Weighted | None, evidence: Estimate | None) -> pd.Series:
-    """Every criterion, then the Monte Carlo errors. With no free parameter there is no sample and no ``evidence``."""
-    quadrature, free = posterior.quadrature, len(posterior.space.free)
+def near_the_point(chains: Chains) -> Draws:
+    """The point at which criteria plug in the parameters, and then that point as each batch of draws would put it."""
     point = chains.point()
-    means = {name: point[name] + np.append(0, _batch_means(v) - v.mean()) for name, v in chains.draws.items()}
-    loglik, *at_batch_means = quadrature.log_likelihood(means)
-    loglik_se = _error(np.array(at_batch_means)) if sample else 0.0
-    expected = _expectation(sample, sample.log_likelihood) if sample else Estimate(loglik, 0.0)
-    penalised = bpic(posterior, sample) if sample else Estimate(-2 * loglik, 0.0)
-    evidence, days = evidence or Estimate(loglik, 0.0), quadrature.observed
+    return {name: point[name] + np.append(0, _batch_means(v) - v.mean()) for name, v in chains.draws.items()}
+
+
+def criteria_table(
+    name: str, free: int, days: int, loglik: Estimate, expected: Estimate, penalised: Estimate, evidence: Estimate
+) -> pd.Series:
+    """Every criterion, then the Monte Carlo errors. ``expected`` is the posterior mean of the log-likelihood."""
     return pd.Series(
         {
-            "loglik": loglik,
-            "dic": 2 * loglik - 4 * expected.value,
+            "loglik": loglik.value,
+            "dic": 2 * loglik.value - 4 * expected.value,
             "bpic": penalised.value,
-            "lps": -loglik / days,
-            "aic": 2 * free - 2 * loglik,
-            "bic": free * np.log(days) - 2 * loglik,
+            "lps": -loglik.value / days,
+            "aic": 2 * free - 2 * loglik.value,
+            "bic": free * np.log(days) - 2 * loglik.value,
             "log_evidence": evidence.value,
-            "p_dic": 2 * (loglik - expected.value),
-            "loglik_se": loglik_se,
-            "dic_se": np.hypot(2 * loglik_se, 4 * expected.se),
+            "p_dic": 2 * (loglik.value - expected.value),
+            "loglik_se": loglik.se,
+            "dic_se": np.hypot(2 * loglik.se, 4 * expected.se),
             "bpic_se": penalised.se,
             "log_evidence_se": evidence.se,
         },
-        name=quadrature.model.name,
+        name=name,
     )
+
+
+def criteria_at_a_point(name: str, days: int, loglik: Estimate) -> pd.Series:
+    """The table for a model with no free parameter."""
+    deviance = Estimate(-2 * loglik.value, 2 * loglik.se)
+    return criteria_table(name, 0, days, loglik, loglik._replace(se=0.0), deviance, loglik)
+
+
+def criteria(posterior: Posterior, chains: Chains, sample: Weighted | None, evidence: Estimate | None) -> pd.Series:
+    """The table for a model on a grid. With no free parameter there is no sample and no ``evidence``."""
+    quadrature, space = posterior.quadrature, posterior.space
+    values, name, days = quadrature.log_likelihood(near_the_point(chains)), quadrature.model.name, quadrature.observed
+    if sample is None or evidence is None:
+        return criteria_at_a_point(name, days, Estimate(values[0], 0.0))
+    loglik, expected = Estimate(values[0], batch_error(values[1:])), expectation(sample, sample.log_likelihood)
+    penalised = bpic(space, sample, partial(expand, posterior))
+    return criteria_table(name, len(space.free), days, loglik, expected, penalised, evidence)
 
 
 # For each ranked criterion: the sign that makes smaller better, its error, and its size in log-likelihoods.

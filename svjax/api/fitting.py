@@ -80,7 +80,7 @@ def fit(
     covariates = Covariates.of(base_of(model), series.index, regressors, volume)
     chosen = resolve_priors(model, priors, float(np.log(series.var(ddof=0))), covariates.sizes(base_of(model)))
     if isinstance(model, LongMemorySV):
-        return LongMemoryFit.sampled(series, model, chosen, (chains, draws), rng, progress)
+        return LongMemoryFit.sampled(series, covariates, model, chosen, (chains, draws), rng, progress)
     space = Space.of(chosen)
     if recipe:
         run = gibbs.sample(recipe, space, series.to_numpy(), rng, chains, draws, progress)
@@ -122,9 +122,9 @@ def loglik(
     -12.7
     """
     model, series = with_covariates(as_model(model), regressors, volume), check.as_returns(y, zeros)
+    days = Covariates.of(base_of(model), series.index, regressors, volume).days(base_of(model), series.to_numpy())
     if isinstance(model, LongMemorySV):
-        return long_memory.loglik(series, model, check_params(model, params))
-    days = Covariates.of(model, series.index, regressors, volume).days(model, series.to_numpy())
+        return long_memory.loglik(days, model, check_params(model, params))
     value, gap = checked_log_likelihood(model, days, check_params(model, params))
     if gap > TOLERANCE:
         check.warn(
@@ -147,16 +147,17 @@ def simulate(
     """
     model, n = with_covariates(as_model(model), regressors, None), check.check_count("n", n)
     params, rng = check_params(model, params), check.generator(seed)
+    base, key = base_of(model), jax.random.key(rng.integers(2**31))
+    rows = as_real(Covariates.of(base, pd.RangeIndex(n), regressors, None, ahead=True).days(base, np.zeros(n)))
     if isinstance(model, LongMemorySV):
-        return long_memory.simulate(model, params, n, rng)
-    rows = Covariates.of(model, pd.RangeIndex(n), regressors, None, ahead=True).days(model, np.zeros(n))
-    key = jax.random.key(rng.integers(2**31))
-    path = simulation.simulate(key, model, jax.tree.map(as_real, params), n, as_real(rows))
+        path = long_memory.simulate(key, model, params, rows)
+    else:
+        path = simulation.simulate(key, model, jax.tree.map(as_real, params), n, rows)
     table = pd.DataFrame({"y": np.asarray(path.y, float), "h": np.asarray(path.h, float)})
     if not np.isfinite(table["y"]).all():
         raise InputError("The simulated returns overflow. Use a smaller mu or sigma, or phi further from 1.")
     if path.regime is not None:
         table["regime"] = np.asarray(path.regime, int) + 1
-    if model.volume:
+    if base.volume:
         table["volume"] = volumes.sample(rng, params, table["h"].to_numpy())
     return table

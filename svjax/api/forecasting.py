@@ -31,9 +31,7 @@ class Forecaster:
     @classmethod
     def on_grid(cls, quadrature: Quadrature, chains: Chains, index: pd.Index, regressors: Any) -> "Forecaster":
         model, (draws, shares) = quadrature.model, chains.thinned(_DRAWS)
-        known = Covariates.of(model, index, regressors, None, ahead=True)
-        future = known.days(model, np.full(len(index), np.nan), earlier=quadrature.returns)
-        outlook = look_ahead(quadrature, draws, shares, future)
+        outlook = look_ahead(quadrature, draws, shares, days_ahead(model, quadrature.returns, index, regressors))
         return cls(model, index, outlook.mixture, lambda rng, count: simulate_ahead(rng, model, draws, outlook, count))
 
     def table(self, levels: Sequence[float], cumulative: bool, rng: np.random.Generator, draws: int) -> pd.DataFrame:
@@ -54,6 +52,12 @@ class Forecaster:
             if self.model.lags:
                 mean[1:] = later.mean(axis=0, dtype=float)
         return pd.DataFrame({**moment_columns(self.model.has_mean, mean, variance), **columns}, index=self.index)
+
+
+def days_ahead(model: SV, earlier: np.ndarray, index: pd.Index, regressors: Any) -> np.ndarray:
+    """The days of ``index``, which follow the ``earlier`` returns, with what is known of them now."""
+    known = Covariates.of(model, index, regressors, None, ahead=True)
+    return known.days(model, np.full(len(index), np.nan), earlier=earlier)
 
 
 def moment_columns(has_mean: bool, mean: np.ndarray, variance: np.ndarray) -> dict[str, np.ndarray]:

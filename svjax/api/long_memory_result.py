@@ -13,14 +13,15 @@ from svjax.analysis.long_memory import criteria
 from svjax.api import validation as check
 from svjax.api.appending import append_returns
 from svjax.api.covariates import Covariates
-from svjax.api.forecasting import Forecaster
+from svjax.api.forecasting import Forecaster, days_ahead
 from svjax.api.result import Fit
-from svjax.engines.importance import POOR, unreliable
 from svjax.engines.long_memory import predictive, sampling
 from svjax.engines.long_memory.forecasting import Origin
+from svjax.engines.long_memory.jumps import jump_means
 from svjax.engines.long_memory.likelihood import Filters
 from svjax.engines.long_memory.posterior import LongMemoryPosterior
 from svjax.engines.quadrature import Draws, take
+from svjax.engines.weights import POOR, unreliable
 from svjax.exceptions import InputError
 from svjax.models.long_memory import LongMemorySV
 from svjax.models.prior_sets import PriorChoice, PriorSet
@@ -40,12 +41,12 @@ class LongMemoryFit(Fit):
 
     @classmethod
     def sampled(
-        cls, y: pd.Series, model: LongMemorySV, priors: PriorSet, shape: tuple[int, ...], rng: np.random.Generator,
-        progress: bool,
+        cls, y: pd.Series, covariates: Covariates, model: LongMemorySV, priors: PriorSet, shape: tuple[int, ...],
+        rng: np.random.Generator, progress: bool,
     ) -> "LongMemoryFit":  # fmt: skip
         """Draws of this ``shape``, (chains, draws), with a warning for whatever is doubtful about them."""
-        posterior = LongMemoryPosterior(Filters(model, y.to_numpy()), Space.of(priors))
-        result = cls(y, model, priors, sampling.sample(posterior, rng, shape[0], shape[1], progress))
+        posterior = LongMemoryPosterior(Filters(model, covariates.days(model.base, y.to_numpy())), Space.of(priors))
+        result = cls(y, model, priors, sampling.sample(posterior, rng, shape[0], shape[1], progress), covariates)
         check.warn(result.chains.doubts + convergence_doubts(result._summary.loc[list(posterior.space.free)]))
         return result
 
@@ -55,7 +56,7 @@ class LongMemoryFit(Fit):
 
     @cached_property
     def _filters(self) -> Filters:
-        return Filters(self.model, self.y.to_numpy(), self.info["particles"])
+        return Filters(self.model, self.covariates.days(self.model.base, self.y.to_numpy()), self.info["particles"])
 
     def _spaced(self, count: int) -> Draws:
         rows = np.linspace(0, self.draws["mu"].size - 1, count).round().astype(int)
@@ -93,23 +94,23 @@ class LongMemoryFit(Fit):
         return pd.DataFrame(h[:, rng.integers(_PATHS, size=draws), np.arange(draws)].astype(float), index=self.y.index)
 
     def _forecaster(self, index: pd.Index, regressors: Any) -> Forecaster:
-        base, origin, horizon = self.model.base, self._origin, len(index)
-        Covariates.of(base, index, regressors, None)  # refuses any
-        return Forecaster(base, index, origin.laws(horizon), lambda rng, count: origin.simulate(rng, horizon, count))
+        base, origin = self.model.base, self._origin
+        future = days_ahead(base, self._filters.returns, index, regressors)
+        return Forecaster(base, index, origin.laws(future), lambda rng, count: origin.simulate(rng, future, count))
 
-    def jumps(self) -> pd.DataFrame:
-        raise InputError("A long-memory fit integrates its jumps out. See residuals() for the surprising days.")
-
-    def regimes(self) -> pd.DataFrame:
-        raise InputError("A long-memory model has no regimes.")
+    @cached_property
+    def _events(self) -> pd.DataFrame:
+        draws = self._spaced(_SMOOTHED_DRAWS)
+        latent = self._filters.latent(check.generator(0), draws, _PATHS, paths=True)
+        return pd.DataFrame(jump_means(self.model.base, draws, self._filters.y, latent), index=self.y.index)
 
     def outliers(self) -> pd.Series:
         raise InputError("A long-memory fit integrates the mixing variables out. See residuals() for outliers.")
 
     def residuals(self) -> pd.Series:
-        means = {name: float(values.mean()) for name, values in self.draws.items()}
+        means = self.chains.point()
         days = take(self._filters.assumed({name: np.array([value]) for name, value in means.items()}), (..., 0))
-        scores = predictive.normal_scores(self.model.base, means, days, self.y.to_numpy())
+        scores = predictive.normal_scores(self.model.base, means, days, self._filters.y)
         return pd.Series(scores, index=self.y.index, name="residual")
 
     def criteria(self, *, evidence: str = "importance", seed: int = 0) -> pd.Series:
@@ -141,9 +142,11 @@ class LongMemoryFit(Fit):
     ) -> Fit:
         """A new fit of these returns followed by the new ones, under the same priors. It is always ``refitted``."""
         y, rng = append_returns(self.y, new_returns, zeros), check.generator(seed)
-        Covariates.of(self.model.base, y.index, regressors, volume)  # refuses any
         if len(y) == len(self.y):
             return self
-        result = self.sampled(y, self.model, self.priors, self.draws["mu"].shape, rng, progress)
+        later = Covariates.of(self.model.base, y.index[len(self.y) :], regressors, volume)
+        result = self.sampled(
+            y, self.covariates.followed_by(later), self.model, self.priors, self.draws["mu"].shape, rng, progress
+        )
         result.info["update"] = "refitted"
         return result

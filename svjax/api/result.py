@@ -17,6 +17,7 @@ from svjax.api.comparison import criteria_of
 from svjax.api.covariates import Covariates
 from svjax.api.dates import future_index
 from svjax.api.forecasting import Forecaster
+from svjax.api.presenting import Sampled
 from svjax.engines import online
 from svjax.engines.chains import Chains
 from svjax.engines.importance import Pooled, pooled
@@ -25,6 +26,7 @@ from svjax.engines.quadrature import Quadrature, take
 from svjax.engines.residuals import residuals
 from svjax.engines.states import event_means, state_laws, state_paths
 from svjax.exceptions import InputError
+from svjax.models.names import base_of
 from svjax.models.prior_sets import PriorChoice, PriorSet
 from svjax.models.space import Space
 from svjax.models.sv import SV
@@ -34,7 +36,7 @@ _STATE_DRAWS = 256
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Sampled):
     """The posterior of a model given the returns ``y``. `svjax.fit` makes one."""
 
     y: pd.Series
@@ -136,10 +138,10 @@ class Fit:
 
         ``vol_probability`` is that of a jump in volatility between the day before and this one.
         """
-        columns = {}
-        if self.model.jumps:
+        columns, model = {}, base_of(self.model)
+        if model.jumps:
             columns = {"probability": self._events["jump"], "size": self._events["jump_size"] / self._events["jump"]}
-        if self.model.vol_jumps:
+        if model.vol_jumps:
             columns["vol_probability"] = self._events["next_vol_jump"].shift(fill_value=0.0)
         if not columns:
             raise InputError(f"The {self.model.name} model has no jumps. Add +jumps or +vol-jumps to its name.")
@@ -147,7 +149,7 @@ class Fit:
 
     def regimes(self) -> pd.DataFrame:
         """Each day's posterior probability of each regime, from the calmest up."""
-        if self.model.regimes == 1:
+        if base_of(self.model).regimes == 1:
             raise InputError(f"The {self.model.name} model has no regimes. Add +switching to its name.")
         return self._events.filter(like="regime_")
 

@@ -4,6 +4,7 @@ Each lane takes one second derivative in forward mode, so a single pass gives ev
 Derivatives are taken along the axes of the posterior covariance, where float32 resolves them all equally well.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -21,7 +22,6 @@ from svjax.filters.predictive import each_day
 from svjax.models.space import Space
 from svjax.models.sv import SV
 
-_CLOSE = 0.002  # in log density, below the top
 _STEPS = 25
 
 
@@ -71,20 +71,22 @@ def expand(posterior: Posterior, u: np.ndarray, axes: np.ndarray) -> Expansion:
     return Expansion(u, float(values[:, 0].sum()), first[observed] + first[-1] / len(observed), information)
 
 
-def find_mode(posterior: Posterior, start: np.ndarray, axes: np.ndarray) -> Expansion | None:
-    """Newton's method from ``start``; None if it finds no strict maximum."""
-    best, reach = expand(posterior, start, axes), 2.0
+def find_mode(
+    expand: Callable[[np.ndarray, np.ndarray], Expansion], start: np.ndarray, axes: np.ndarray, close: float
+) -> Expansion | None:
+    """Newton's method from ``start``, to within ``close`` of the top log density; None if there is no strict top."""
+    best, reach = expand(start, axes), 2.0
     for _ in range(_STEPS):
         gradient = best.scores.sum(axis=0)
         if not np.isfinite(best.information + gradient).all():
             break
         curvatures, directions = np.linalg.eigh(best.information)
         step = directions @ (gradient @ directions / np.maximum(np.abs(curvatures), 1e-3))
-        if curvatures[0] > 0 and gradient @ step / 2 < _CLOSE:
+        if curvatures[0] > 0 and gradient @ step / 2 < close:
             return best
         length = min(reach, float(np.linalg.norm(step)))
-        trial = expand(posterior, best.u + axes @ step * (length / np.linalg.norm(step)), axes)
-        if trial.log_density > best.log_density - 5 * _CLOSE:  # each point has its own grid, with its own error
+        trial = expand(best.u + axes @ step * (length / np.linalg.norm(step)), axes)
+        if trial.log_density > best.log_density - 5 * close:  # each point has its own grid, with its own error
             best = trial
         else:
             reach = length / 3

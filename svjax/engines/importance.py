@@ -8,9 +8,9 @@ from svjax.engines.chains import Chains
 from svjax.engines.marginal import BURN_IN
 from svjax.engines.posterior import Posterior, Weighted
 from svjax.engines.quadrature import FINEST, TOLERANCE, Draws, take
-from svjax.engines.weights import heavy_tailed, normalise, pareto_k
+from svjax.engines.weights import DEGRADED, POOR, normalise, unreliable
 
-DEGRADED, POOR = 0.4, 0.2  # efficiencies worth improving on, and not to be trusted
+__all__ = ["POOR"]
 
 
 class Estimate(NamedTuple):
@@ -23,14 +23,6 @@ def log_evidence(log_weights: np.ndarray) -> Estimate:
     weights = normalise(log_weights) * len(log_weights)
     value = np.logaddexp.reduce(log_weights) - np.log(len(weights))
     return Estimate(float(value), float(weights.std(ddof=1) / np.sqrt(len(weights))))
-
-
-def unreliable(log_weights: np.ndarray, efficiency: float) -> bool:
-    """Whether the weights are less efficient than this, or have too heavy a tail."""
-    weights = normalise(log_weights)
-    if not np.sum(weights**2) * len(weights) * efficiency <= 1 or not weights.any():
-        return True
-    return heavy_tailed(weights, np.inf) and heavy_tailed(weights, pareto_k(weights))  # the fit of k is slow
 
 
 def grid_error(posterior: Posterior, rng: np.random.Generator, draws: Draws) -> float:
@@ -52,7 +44,7 @@ def pool_like(posterior: Posterior, rng: np.random.Generator, sample: Weighted, 
     """``count`` new proposals, from a law fitted to ``sample`` and then, if need be, to its own draws."""
     for _ in range(3):
         sample = posterior.weigh(rng, posterior.refit(rng, sample), count)
-        if not unreliable(sample.log_weights, DEGRADED):
+        if not unreliable(sample.log_weights, DEGRADED, count):
             break
     return sample
 

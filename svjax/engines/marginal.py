@@ -16,12 +16,11 @@ from svjax.engines.marginal_hmc import run_hmc
 from svjax.engines.posterior import Posterior, Weighted
 from svjax.engines.proposal import Proposal
 from svjax.engines.quadrature import FINEST, TOLERANCE, Draws, take
-from svjax.engines.weights import heavy_tailed, normalise, pareto_k, resample
+from svjax.engines.weights import DEGRADED, HOPELESS, further_pools, heavy_tailed, normalise, pareto_k, resample
 
 SAMPLERS = ("auto", "independence", "hmc")
 BURN_IN = 24
 _MANY_PARAMETERS = 30
-_FAIR, _POOR = 0.4, 0.02  # importance efficiencies
 
 
 def sample(
@@ -65,13 +64,12 @@ def _run(posterior: Posterior, rng: np.random.Generator, chains: int, draws: int
         sampler = "hmc"
     count = 1024 if sampler == "hmc" else max(512, chains * (draws + BURN_IN))
     pool, proposal = _best_pool(posterior, rng, count, bar)
-    if sampler != "hmc" and _POOR <= pool.efficiency < _FAIR:  # take several steps for each draw kept
-        more = count * int((_FAIR if pool.efficiency > 0.15 else 2.5 * _FAIR) / pool.efficiency)
+    if sampler != "hmc" and (more := count * further_pools(pool.efficiency)):
         bar.reset(more)
         pool = pool.joined(posterior.weigh(rng, proposal, more, advance=bar.update))
     weights = normalise(pool.log_weights)
     info = {"efficiency": pool.efficiency, "pareto_k": pareto_k(weights)}
-    poor = pool.efficiency < _POOR or heavy_tailed(weights, info["pareto_k"])
+    poor = pool.efficiency < HOPELESS or heavy_tailed(weights, info["pareto_k"])
     if sampler == "hmc" or (poor and sampler == "auto"):
         run = run_hmc(posterior, rng, pool, chains, draws, bar)
         return replace(run, info=run.info | info)
@@ -91,15 +89,12 @@ def _best_pool(posterior: Posterior, rng: np.random.Generator, count: int, bar: 
         bar.reset(count)
         pool = posterior.weigh(rng, proposal, count, advance=bar.update)
         # A chain stays on a draw for about as many steps as its weight is times the mean.
-        sticky = normalise(pool.log_weights).max() > max(0.005, 20 / count)
-        if not retries_left or not (
-            (sticky and pool.efficiency > _FAIR)
-            or max(0.15, 1.2 * before) < pool.efficiency < _FAIR
-            or pool.efficiency < 2 * _POOR
-        ):
+        sticky = pool.efficiency > DEGRADED and normalise(pool.log_weights).max() > max(0.005, 20 / count)
+        improving, misled = max(0.15, 1.2 * before) < pool.efficiency < DEGRADED, pool.efficiency < 2 * HOPELESS
+        if not (retries_left and (sticky or improving or misled)):
             break
         proposal, before = posterior.refit(rng, pool), pool.efficiency
-        if pool.efficiency < 2 * _POOR:  # the scout misled the search
+        if misled:  # by the scout
             proposal = posterior.adapt(rng, training, proposal, exact=True)
     return pool, proposal
 

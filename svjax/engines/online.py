@@ -17,11 +17,11 @@ from jax import Array
 
 from svjax.engines import marginal, runner
 from svjax.engines.chains import Chains
-from svjax.engines.importance import DEGRADED, POOR, grid_error, pool_like, unreliable
+from svjax.engines.importance import grid_error, pool_like
 from svjax.engines.posterior import Posterior, Weighted
 from svjax.engines.quadrature import LEVELS, TOLERANCE, Draws, Quadrature, take
 from svjax.engines.shapes import choose_shapes, lanes_for
-from svjax.engines.weights import effective_size, normalise, resample
+from svjax.engines.weights import DEGRADED, POOR, effective_size, normalise, resample, unreliable
 from svjax.filters.grid import log_densities
 from svjax.filters.moves import Shape
 from svjax.filters.placement import Placement, Resolution, place
@@ -109,15 +109,15 @@ def update(
     progress: bool,
 ) -> Chains:
     """Chains of this ``size`` for ``posterior``, given a pool that is weighted for its first ``old`` days."""
-    quadrature = posterior.quadrature
+    quadrature, kept = posterior.quadrature, size[0] * (size[1] + marginal.BURN_IN)
     least = POOR if pool and pool.efficiency < DEGRADED else DEGRADED  # new draws did no better last time
     pool = reweigh(quadrature, rng, pool, old) if pool else None
-    if pool and not unreliable(pool.log_weights, least):
+    if pool and not unreliable(pool.log_weights, least, kept):
         return _chains(posterior, rng, pool, size, "reweighted")
     if pool and pool.efficiency > 0.01:
         pool = pool_like(posterior, rng, pool, len(pool.u))
         likely = take(pool.draws, resample(rng, normalise(pool.log_weights), 256))
-        if not unreliable(pool.log_weights, POOR) and grid_error(posterior, rng, likely) <= TOLERANCE:
+        if not unreliable(pool.log_weights, POOR, kept) and grid_error(posterior, rng, likely) <= TOLERANCE:
             return _chains(posterior, rng, pool, size, "refreshed")
     run = marginal.sample(posterior, rng, *size, "auto", progress)
     return replace(run, info=run.info | {"update": "refitted"})

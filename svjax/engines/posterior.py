@@ -2,9 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import compress
-from typing import Any
+from typing import Any, Self
 
 import jax
 import numpy as np
@@ -15,7 +13,6 @@ from svjax.engines.shapes import oversized, trimmed
 from svjax.engines.shear import Shear
 from svjax.engines.weights import effective_size, normalise, roulette, temper
 from svjax.exceptions import InputError
-from svjax.models.parameters import describe
 from svjax.models.space import Space
 
 
@@ -32,25 +29,15 @@ class Weighted:
     def efficiency(self) -> float:
         return float(effective_size(normalise(self.log_weights))) / len(self.u)
 
-    def joined(self, other: "Weighted") -> "Weighted":
+    def joined(self, other: Self) -> Self:
         """With more draws from the same proposal."""
-        return Weighted(**jax.tree.map(lambda *parts: np.concatenate(parts), vars(self), vars(other)))
+        return type(self)(**jax.tree.map(lambda *parts: np.concatenate(parts), vars(self), vars(other)))
 
 
 @dataclass(frozen=True)
 class Posterior:
     quadrature: Quadrature
     space: Space
-
-    @cached_property
-    def _shaped(self) -> np.ndarray:
-        """Which coordinates a proposal is fitted to. Labels come from their prior, which covers all their modes."""
-        return np.array([not describe(name).label for name in self.space.free], bool)
-
-    @cached_property
-    def _shaped_space(self) -> Space:
-        kept = {name: self.space.priors[name] for name in compress(self.space.free, self._shaped)}
-        return Space.of({**self.space.fixed, **kept})
 
     def finer(self) -> "Posterior":
         return replace(self, quadrature=self.quadrature.finer())
@@ -59,12 +46,7 @@ class Posterior:
         """Draws on both scales, with the log of prior over proposal density. Overflow means weight zero."""
         with np.errstate(all="ignore"):
             shaped, log_proposal = proposal.sample(rng, count)
-            u = np.empty((count, len(self._shaped)))
-            u[:, self._shaped] = shaped
-            for i in np.flatnonzero(~self._shaped):
-                values = self.space.priors[self.space.free[i]].quantile(rng.random(count))
-                u[:, i] = self.space.transforms[i].unconstrain(values, np)
-            log_prior = self._shaped_space.constrain(shaped)[1]
+            u, log_prior = self.space.with_labels(rng, shaped), self.space.without_labels().constrain(shaped)[1]
             return u, self.space.constrain(u)[0], _finite_or_impossible(log_prior - log_proposal)
 
     def weigh(
@@ -102,15 +84,16 @@ class Posterior:
         Each round flattens its weights until enough draws count, and moves a single t to their moments.
         """
         if start is None:
-            centre, spread = self._shaped_space.first_guess(float(np.log(np.nanmean(self.quadrature.returns**2))))
+            log_variance = float(np.log(np.nanmean(self.quadrature.returns**2)))
+            centre, spread = self.space.without_labels().first_guess(log_variance)
             start = Proposal.single(centre, np.diag(spread))
         proposal, effort = start, max(1, len(self.space.free) // 5)
         for _ in range(40):
             sample = self.weigh(rng, proposal, 512 * effort, exact)
-            weights, power = temper(sample.log_weights, max(40, 6 * self._shaped.sum()))
+            weights, power = temper(sample.log_weights, max(40, 6 * self.space.shaped.sum()))
             if power == 1 and sample.efficiency > 0.15:
                 break
-            mean, covariance = moments(sample.u[:, self._shaped], weights)
+            mean, covariance = moments(sample.u[:, self.space.shaped], weights)
             proposal = Proposal.single(mean, 1.15 * np.linalg.cholesky(covariance))
             if power == 1:
                 break
@@ -124,9 +107,10 @@ class Posterior:
         return proposal
 
     def refit(self, rng: np.random.Generator, sample: Weighted) -> Proposal:
-        weights, _ = temper(sample.log_weights, max(50, self._shaped.sum() ** 2))
-        u = sample.u[:, self._shaped]
-        return fit_mixture(rng, u, weights, Shear.fitted(self._shaped_space, self.quadrature.observed, u, weights))
+        weights, _ = temper(sample.log_weights, max(50, self.space.shaped.sum() ** 2))
+        u = sample.u[:, self.space.shaped]
+        shear = Shear.fitted(self.space.without_labels(), self.quadrature.observed, u, weights)
+        return fit_mixture(rng, u, weights, shear)
 
 
 def _finite_or_impossible(log_values: np.ndarray) -> np.ndarray:

@@ -74,6 +74,15 @@ class Proposal:
         u, log_shear = self.shear.apply(v)
         return u, log_density - log_warp - log_shear
 
+    def log_density(self, u: np.ndarray) -> np.ndarray:
+        """At points that another proposal may have drawn."""
+        v = self.shear.invert(u)
+        log_jacobian = self.shear.apply(v)[1]
+        if warp := self.warp:  # its own Jacobian is lost to rounding as far out as another mode can lie
+            log_jacobian = log_jacobian + np.sum(np.log(warp.sd) - warp.power * (v - warp.mean) / warp.sd, axis=1)
+            v = np.expm1(np.minimum(warp.power * (v - warp.mean) / warp.sd, 100)) / warp.power
+        return np.logaddexp.reduce(self._components(v)[0]) - log_jacobian
+
     def _components(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Log of share times density, and squared distance, each (components, draws)."""
         dimension, dfs = v.shape[1], self.dfs[:, None]

@@ -16,6 +16,7 @@ from svjax.engines.shapes import choose_shapes, lanes_for
 from svjax.filters.grid import log_likelihood
 from svjax.filters.moves import Shape
 from svjax.filters.placement import Placement, Resolution, place
+from svjax.filters.rough import can_follow
 from svjax.models.laws import Params
 from svjax.models.sv import SV
 
@@ -58,7 +59,7 @@ class Quadrature:
     @property
     def scouted(self) -> bool:
         """Whether the scout's likelihood approximates this model's, and not only a stand-in's."""
-        return self.model.has_plain_steps and not self.model.volume
+        return can_follow(self.model)
 
     def hopeless(self, placement: Placement, log_ratio: np.ndarray) -> np.ndarray:
         """Which draws the scout gives under 1e-8 of the better draws' weight; or, for a stand-in, under 1e-26."""

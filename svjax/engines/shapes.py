@@ -83,6 +83,7 @@ def trimmed(placement: Placement) -> Placement:
 def lanes_for(model: SV, shape: Shape, kept_days: int) -> int:
     """A power of two that keeps one day's work in cache, and the stored masses in bounds."""
     work = cost(*shape) * layers(model, shape)
-    cached = 64 if work < 2000 else 32 if work < 4000 else 16
+    rebuilt = model.feedback and shape.band and layers(model, shape) == 1  # so no matrix is stored
+    cached = 64 if work < 2000 or rebuilt else 32 if work < 4000 else 16
     affordable = _BYTES // max(1, 4 * kept_days * shape.nodes * layers(model, shape))
     return runner.lanes(min(cached, 1 << max(0, affordable.bit_length() - 1)))

@@ -3,6 +3,8 @@
 import numpy as np
 
 PARETO_LIMIT = 0.7
+# Efficiencies: worth improving on; not to be trusted in a pool of the usual size; and beyond repair by more draws.
+DEGRADED, POOR, HOPELESS = 0.4, 0.2, 0.02
 
 
 def normalise(log_weights: np.ndarray) -> np.ndarray:
@@ -34,6 +36,21 @@ def pareto_k(weights: np.ndarray) -> float:
 def heavy_tailed(weights: np.ndarray, k: float) -> bool:
     """Whether a large Pareto k matters: it does not while no draw carries even 1% of the weight."""
     return bool(k > PARETO_LIMIT and weights.max() > 0.01 * weights.sum())
+
+
+def unreliable(log_weights: np.ndarray, efficiency: float, draws: int = 4096) -> bool:
+    """Whether the weights have too heavy a tail, or are worth less than this share of themselves or of ``draws``."""
+    weights = normalise(log_weights)
+    if not effective_size(weights) >= efficiency * min(len(weights), draws):
+        return True
+    return heavy_tailed(weights, np.inf) and heavy_tailed(weights, pareto_k(weights))  # the fit of k is slow
+
+
+def further_pools(efficiency: float) -> int:
+    """How many more pools of the same size let an inefficient sampler take several steps for each draw it keeps."""
+    if not HOPELESS <= efficiency < DEGRADED:
+        return 0
+    return int(DEGRADED / efficiency * (1 if efficiency > 0.15 else 2.5))
 
 
 def temper(log_weights: np.ndarray, size: float) -> tuple[np.ndarray, float]:

@@ -1,7 +1,7 @@
 """A model on a grid: a hidden Markov chain whose states are *rows*.
 
 In the simplest case a row is a node. With regimes it is a regime and a node. Where the model looks one day back
-it is the last step and a node. The recursions in `svjax.filters.grid` are the same for all three.
+it is the last step and a node, within each regime. The recursions in `svjax.filters.grid` are the same for all three.
 """
 
 from collections.abc import Callable
@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from svjax.filters.moves import Moves, Shape, lattice_normal, pad
+from svjax.filters.moves import Moves, Shape, carried, lattice_normal, pad
 from svjax.models.dynamics import State
 from svjax.models.laws import Params
 from svjax.models.special import LOG_ROOT_2PI
@@ -32,7 +32,7 @@ class Grid(NamedTuple):
 
 def layers(model: SV, shape: Shape) -> int:
     """Rows for each node."""
-    return 2 * shape.band + 1 if model.remembers_step else model.regimes
+    return model.regimes * (2 * shape.band + 1 if model.remembers_step else 1)
 
 
 def chain_for(model: SV, params: Params, grid: Grid, shape: Shape) -> "Chain":
@@ -54,6 +54,7 @@ class Chain:
         self.nodes = self.states.x
         self._log_observation = model.observation(params)(self._state)
         self._step = model.step(params, self._state)
+        self._padded_step = model.step(params, self._lay_out(grid.nodes(shape.nodes + 2 * shape.band)))
         self._fixed = None if model.feedback else self._arranged(self._moves(None))
         self.stationary = self.rows(self._start())
 
@@ -105,7 +106,11 @@ class Chain:
     def predict(self, padded: Array, day: Array | None = None) -> Array:
         """Tomorrow's masses from today's."""
         n, band = self.shape
-        return self._fixed.forward(padded) if self._fixed else self._moves(day).forward_once(padded[band : band + n])
+        if self._fixed:
+            return self._fixed.forward(padded)
+        if band and not self.model.vol_jumps:
+            return jnp.asarray(sum(carried(p, self.spacing, padded, self.shape) for p in self._padded_step(day).parts))
+        return self._moves(day).forward_once(padded[band : band + n])
 
     def expect(self, padded: Array, day: Array | None = None) -> Array:
         """In each of today's rows, the expectation of a function of tomorrow's."""
@@ -120,15 +125,26 @@ class Chain:
         return moves.backward(padded)
 
 
-class _LayeredChain(Chain):
-    """Several rows a node. Its buffers are the masses themselves."""
+class RegimeChain(Chain):
+    """First the regime switches; then x steps toward the new regime's level. Its buffers are the masses themselves."""
+
+    def _lay_out(self, x: Array) -> State:
+        return State(x, regime=jnp.arange(self.model.regimes)[:, None, None])
+
+    @property
+    def _layers(self) -> tuple[int, ...]:
+        return (self.model.regimes,)
+
+    def _start(self) -> Array:
+        shares = self.model.dynamics.regime_shares(self.params)
+        return jnp.expand_dims(shares, range(1, 1 + len(self._layers))) * super()._start()
 
     def rows(self, values: Array) -> Array:
         lanes = len(self.spacing)
-        return jnp.broadcast_to(values, (layers(self.model, self.shape), self.shape.nodes, lanes)).reshape(-1, lanes)
+        return jnp.broadcast_to(values, (*self._layers, self.shape.nodes, lanes)).reshape(-1, lanes)
 
     def _layered(self, values: Array) -> Array:
-        return values.reshape(-1, self.shape.nodes, len(self.spacing))
+        return values.reshape(*self._layers, self.shape.nodes, len(self.spacing))
 
     def pad(self, values: Array) -> Array:
         return values
@@ -136,41 +152,40 @@ class _LayeredChain(Chain):
     def refill(self, padded: Array, values: Array) -> Array:
         return values
 
-
-class RegimeChain(_LayeredChain):
-    """First the regime switches; then x steps toward the new regime's level."""
-
-    def _lay_out(self, x: Array) -> State:
-        self._switches = self.model.dynamics.switches(self.params)[:, :, None]
-        return State(x, regime=jnp.arange(self.model.regimes)[:, None, None])
-
-    def _start(self) -> Array:
-        return self.model.dynamics.regime_shares(self.params)[:, None] * super()._start()
+    def _switched(self, layered: Array, back: bool = False) -> Array:
+        """Masses after the switch; or, ``back``, expectations before it."""
+        if self.model.regimes == 1:
+            return layered
+        switches = self.model.dynamics.switches(self.params)
+        rows = jnp.expand_dims(switches.swapaxes(0, 1) if back else switches, range(2, layered.ndim))
+        return jnp.asarray(sum(row * layer for row, layer in zip(rows, layered, strict=True)))
 
     def predict(self, padded: Array, day: Array | None = None) -> Array:
-        switched = jnp.asarray(
-            sum(row * layer for row, layer in zip(self._switches, self._layered(padded), strict=True))
-        )
+        switched = self._switched(self._layered(padded))
         if self._fixed:
             return self.rows(self._fixed.forward(pad(switched, self.shape.band)))
         return self.rows(self._moves(day).forward_once(switched))
 
     def _expect(self, moves: Moves, padded: Array) -> Array:
-        ahead = moves.backward(pad(self._layered(padded), self.shape.band))
-        return self.rows(jnp.asarray(sum(self._switches[:, to] * layer for to, layer in enumerate(ahead))))
+        return self.rows(self._switched(moves.backward(pad(self._layered(padded), self.shape.band)), back=True))
 
 
-class StepChain(_LayeredChain):
-    """Layer k holds the states whose last step was ``k - band`` nodes, so the grid needs a band."""
+class StepChain(RegimeChain):
+    """In each regime, layer k holds the states whose last step was ``k - band`` nodes, so the grid needs a band."""
 
     def _lay_out(self, x: Array) -> State:
-        return State(x, last=jnp.arange(-self.shape.band, self.shape.band + 1)[:, None, None] * self.spacing)
+        last = jnp.arange(-self.shape.band, self.shape.band + 1)[:, None, None] * self.spacing
+        regimes = self.model.regimes
+        return State(x, last, jnp.arange(regimes)[:, None, None, None] if regimes > 1 else None)
+
+    @property
+    def _layers(self) -> tuple[int, ...]:
+        return self.model.regimes, 2 * self.shape.band + 1
 
     def _start(self) -> Array:
-        (mean, sd), phi = self.model.start(self.params), self.params["phi"]
-        deviation = self._state.x - mean
-        noise = self._state.last - (1 - phi) * deviation  # type: ignore[operator]
-        return self._normal(deviation, sd) * self._normal(noise, sd * jnp.sqrt((1 - phi) * (1 + phi)))
+        (mean, sd), phi = self.model.start(self.params, self._state.regime), self.params["phi"]
+        noise = self._state.last - (1 - phi) * (self._state.x - mean)  # type: ignore[operator]
+        return super()._start() * self._normal(noise, sd * jnp.sqrt((1 - phi) * (1 + phi)))
 
     def _arranged(self, moves: Moves) -> Moves:
         return moves
@@ -182,12 +197,21 @@ class StepChain(_LayeredChain):
         flat = jnp.pad(pad(layered, band).reshape(-1, lanes), ((0, count), (0, 0)))
         return flat[skip : skip + count * length].reshape(count, length, lanes)[:, :n]
 
+    def _by_regime(self, step: Callable[[Array, Array], Array], moves: Moves, layered: Array) -> Array:
+        """``step(leaving (steps, last steps or 1, nodes, lanes), layers)`` within each regime."""
+        leaving = moves.leaving if self.model.regimes > 1 else moves.leaving[:, None]
+        return jnp.stack([step(leaving[:, regime], layers) for regime, layers in enumerate(layered)])
+
     def predict(self, padded: Array, day: Array | None = None) -> Array:
-        leaving, masses = (self._fixed or self._moves(day)).leaving, self._layered(padded)
-        if leaving.shape[1] == 1:  # the next step does not depend on the last
-            return self.rows(self._shifted(leaving[:, 0] * jnp.sum(masses, axis=0), 1))
-        return self.rows(self._shifted(jnp.asarray(sum(leaving[:, k] * layer for k, layer in enumerate(masses))), 1))
+        def step(leaving: Array, masses: Array) -> Array:
+            if leaving.shape[1] == 1:  # the next step does not depend on the last
+                return self._shifted(leaving[:, 0] * jnp.sum(masses, axis=0), 1)
+            return self._shifted(jnp.asarray(sum(leaving[:, k] * layer for k, layer in enumerate(masses))), 1)
+
+        return self.rows(self._by_regime(step, self._fixed or self._moves(day), self._switched(self._layered(padded))))
 
     def _expect(self, moves: Moves, padded: Array) -> Array:
-        ahead = self._shifted(self._layered(padded), -1)
-        return self.rows(jnp.asarray(sum(leaving * layer for leaving, layer in zip(moves.leaving, ahead, strict=True))))
+        def step(leaving: Array, values: Array) -> Array:
+            return jnp.asarray(sum(row * layer for row, layer in zip(leaving, self._shifted(values, -1), strict=True)))
+
+        return self.rows(self._switched(self._by_regime(step, moves, self._layered(padded)), back=True))

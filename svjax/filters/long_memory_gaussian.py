@@ -3,7 +3,8 @@
 Each day, the law of h times the exact density of the return is reduced to a mean, a variance and a skewness. The
 other states follow h by regression, as in a normal law. The skewness is carried for h alone, and fades as the cube
 of its correlation with the next day's. The result is deterministic, smooth in the parameters, linear in the number
-of days, and close to exact, because one return says little about h.
+of days, and close to exact, because one return says little about h. Under leverage, the next shock given the return
+is taken to be linear in h.
 """
 
 from collections.abc import Callable
@@ -15,9 +16,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from svjax.models import volume
 from svjax.models.laws import Params
-from svjax.models.long_memory_system import System, dot, once
-from svjax.models.special import log1p
+from svjax.models.long_memory_system import System, dot
+from svjax.models.special import log1p, once
+from svjax.models.steps import moments_of
 from svjax.models.sv import SV
 
 _POINTS, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
@@ -50,17 +53,44 @@ def tilt(z: Array, skewness: Array) -> Array:
     return 1 + term * jax.lax.rsqrt(jnp.sqrt(1 + term**4))
 
 
-def _update(observation: Callable, mu: Array, mean: Array, variance: Array, skewness: Array, y: Array) -> Assumed:
+class Tie(NamedTuple):
+    """Leverage made linear: given a day's return and x, the next shock is ``N(level + slope x, variance)``."""
+
+    level: Array
+    slope: Array
+    variance: Array
+
+
+def tie(base: SV, params: Params, mean: Array, variance: Array, day: Array) -> Tie | None:
+    """By three-point quadrature where x has this mean and variance. None without leverage."""
+    if not base.leverage:
+        return None
+    reach = jnp.sqrt(3 * jnp.clip(jnp.nan_to_num(variance), 0.003, _VAGUE))
+    (below, _), (middle, noise), (above, _) = (
+        moments_of(base.shock(params, mean + side * reach)(day)) for side in (-1, 0, 1)
+    )
+    slope = (above - below) / (2 * reach)
+    return Tie(once((below + 4 * middle + above) / 6 - slope * mean), slope, once(noise))
+
+
+def _update(
+    base: SV, params: Params, observation: Callable, of_return: Callable,
+    mean: Array, variance: Array, skewness: Array, day: Array,
+) -> Assumed:  # fmt: skip
     """Gauss-Hermite quadrature around the mode that normal errors with the same score would give."""
-    missing, points = jnp.isnan(y), jnp.asarray(_POINTS)[:, None]
-    square = 1 + 4 * (observation(mean + 0.25)(y) - observation(mean - 0.25)(y))
-    square = jnp.where(variance > _VAGUE, y * y * jnp.exp(-mu - mean), square)  # heavy tails flatten a far score
-    capped = jnp.minimum(variance, _WIDEST)
-    log = log1p(capped / 2 * jnp.clip(square, 0, 1e25) * jnp.exp(capped / 2))
+    missing, points = jnp.isnan(base.returns_of(day)), jnp.asarray(_POINTS)[:, None]
+    centre, spread, informative = mean, jnp.minimum(variance, _WIDEST), jnp.where(missing, 0, 0.5)
+    if base.volume:
+        centre, spread = volume.absorbed(params, day[-1], params["mu"], mean, spread)
+        missing &= jnp.isnan(day[-1])
+    square = 1 + 4 * (of_return(centre + 0.25)(day) - of_return(centre - 0.25)(day))
+    plain = base.residual(params, day) ** 2 * jnp.exp(-params["mu"] - centre)  # heavy tails flatten a far score
+    half = informative * spread
+    log = log1p(half * jnp.clip(jnp.where(spread > _VAGUE, plain, square), 0, 1e25) * jnp.exp(half))
     lambert = log * (1 - log1p(log) / (2 + log))
-    mode, width = lambert - capped / 2, jnp.sqrt(capped / (1 + lambert))
+    mode, width = centre - mean + lambert - half, jnp.sqrt(spread / (1 + lambert))
     offsets = mode + width * points
-    logs = jnp.asarray(_LOG_WEIGHTS)[:, None] + observation(mean + offsets)(y) - offsets**2 / (2 * variance)
+    logs = jnp.asarray(_LOG_WEIGHTS)[:, None] + observation(mean + offsets)(day) - offsets**2 / (2 * variance)
     top = jnp.max(logs, axis=0)
     weights = jnp.exp(logs - top) * (tilt(offsets * jax.lax.rsqrt(variance), skewness) + 1e-6)
     total, *sums = dot(once(weights), jnp.asarray(_POWERS))
@@ -79,7 +109,7 @@ def _update(observation: Callable, mu: Array, mean: Array, variance: Array, skew
 
 def assumed_density(base: SV, params: Params, system: System, y: Array, days: Array | int) -> tuple[Assumed, Array]:
     """Filter ``y[:days]``. Also returns each day's predictive covariance of x with the states."""
-    update = partial(_update, base.observation(params), params["mu"])
+    update = partial(_update, base, params, base.observation(params), base.observation(params, volume=False))
     states, lanes = system.shock.shape
     index = jnp.arange(states)[:, None]
     decay, noise = system.decay[:, None] * system.decay, system.shock[:, None] * system.shock
@@ -94,7 +124,14 @@ def assumed_density(base: SV, params: Params, system: System, y: Array, days: Ar
             product = dot(row, covariance)
             half = once((system.advance(product) + system.decay * product) / 2)
             moved += jnp.where(index[:, None] == i, half, 0) + jnp.where(index == i, half[:, None], 0)
-        correlation = link[0] / day.variance * jnp.sqrt(day.filtered_variance / moved[0, 0])
+        gain = link[0] / day.variance  # of tomorrow's x on today's
+        if tied := tie(base, params, day.filtered_mean, day.filtered_variance, y[t]):
+            mean += system.shock * (tied.level + tied.slope * day.filtered_mean)
+            extra = (tied.slope**2 * day.filtered_variance + tied.variance - 1) / 2
+            half = once(link * (tied.slope * day.filtered_variance / day.variance) + system.shock * extra)
+            moved += half[:, None] * system.shock + system.shock[:, None] * half
+            gain += system.shock[0] * tied.slope
+        correlation = gain * jnp.sqrt(day.filtered_variance / moved[0, 0])
         tomorrow = update(mean[0], moved[0, 0], day.filtered_skewness * correlation**3, y[t + 1])
         return mean, moved, tomorrow, stored(tables, t, (day, covariance[0]))
 
@@ -105,17 +142,21 @@ def assumed_density(base: SV, params: Params, system: System, y: Array, days: Ar
     return jax.lax.fori_loop(0, days, step, start)[-1]
 
 
-def smoothed(system: System, assumed: Assumed, links: Array, days: Array | int) -> tuple[Array, Array]:
+def smoothed(
+    base: SV, params: Params, system: System, y: Array, days: Array | int, assumed: Assumed, links: Array
+) -> tuple[Array, Array]:
     """Each day's mean of x given all the days, and its variance if the future tells as much as the past."""
     first = jnp.arange(len(system.decay))[:, None] == 0
     pull = (assumed.filtered_mean - assumed.mean) / assumed.variance
     kept = assumed.filtered_variance / assumed.variance
+    tied = tie(base, params, assumed.filtered_mean, assumed.filtered_variance, y[:, None])
 
     def step(i: Array, carry: tuple) -> tuple:
         t, (later, shifts) = days - 1 - i, carry
         shift = dot(links[t], later)
         later += jnp.where(first, pull[t] - (1 - kept[t]) / assumed.variance[t] * shift, 0)
-        return system.retreat(later), stored(shifts, t, shift)
+        echo = jnp.where(first, tied.slope[t - 1] * dot(system.shock, later), 0) if tied else 0
+        return system.retreat(later) + echo, stored(shifts, t, shift)
 
     shifts = jax.lax.fori_loop(0, days, step, (jnp.zeros_like(system.decay), jnp.zeros_like(kept)))[1]
     precision = 1 / assumed.filtered_variance + jnp.maximum(1 / assumed.variance - 1 / assumed.variance[0], 0)

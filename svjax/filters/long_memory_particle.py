@@ -7,7 +7,7 @@ densities. A poor guide therefore adds noise but no bias. Weights vary so little
 days is enough.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,9 +15,11 @@ from jax import Array
 
 from svjax.filters import noise
 from svjax.filters.cloud import systematic
-from svjax.filters.long_memory_gaussian import stored
+from svjax.filters.long_memory_gaussian import Tie, stored, tie
 from svjax.models.laws import Params
-from svjax.models.long_memory_system import System, dot, once
+from svjax.models.long_memory_system import System, dot
+from svjax.models.special import LOG_ROOT_2PI, once
+from svjax.models.steps import Step
 from svjax.models.sv import SV
 
 BLOCK = 64
@@ -48,6 +50,7 @@ class Guide(NamedTuple):
     start: Lean  # for each column of the stationary covariance's root
     daily: Lean
     outlooks: Outlook  # before each block of days
+    ties: Tie | None  # for the shock that makes each day. With them, ``daily`` is for the part they leave unexplained.
 
 
 class Particles(NamedTuple):
@@ -56,6 +59,7 @@ class Particles(NamedTuple):
     log_densities: Array  # (blocks, lanes), which sum to the log of an unbiased estimate of the likelihood
     states: Array  # (states, particles, lanes), equally weighted, after the last day
     paths: Array  # (days, kept, lanes), of x
+    shocks: Array | None  # likewise, that made each day; only under leverage
 
 
 def _absorb(outlook: Outlook, shock: Array) -> tuple[Outlook, Lean]:
@@ -67,6 +71,18 @@ def _absorb(outlook: Outlook, shock: Array) -> tuple[Outlook, Lean]:
     return before, Lean(mean, pull, jnp.sqrt(variance))
 
 
+def _day_before(values: Array, first: float) -> Array:
+    return jnp.concatenate([jnp.full_like(values[:1], first), values[:-1]])
+
+
+def _by_block(tree: Any) -> Any:
+    return jax.tree.map(lambda days: days.reshape(-1, BLOCK, *days.shape[1:]), tree)
+
+
+def _row(tree: Any, k: Array) -> Any:
+    return jax.tree.map(lambda rows: rows[k], tree)
+
+
 def guide(base: SV, params: Params, system: System, y: Array, blocks: Array, mean: Array, variance: Array) -> Guide:
     """From parabolas fitted where x has this ``mean`` and ``variance``, each (days, lanes)."""
     observation, reach = base.observation(params), jnp.sqrt(3 * jnp.clip(jnp.nan_to_num(variance), 0.003, 1.5))
@@ -76,19 +92,29 @@ def guide(base: SV, params: Params, system: System, y: Array, blocks: Array, mea
     states, lanes = system.shock.shape
     first, decay = jnp.arange(states)[:, None] == 0, system.decay[:, None] * system.decay
 
-    def day(later: Outlook, parabola: tuple[Array, Array]) -> tuple[Outlook, Lean]:
-        curvature = later.curvature + jnp.where(first[:, None] & first, parabola[0], 0)
-        (curvature, slope), lean = _absorb(Outlook(curvature, later.slope + first * parabola[1]), system.shock)
+    ties = _by_block(
+        tie(base, params, _day_before(mean, 0), _day_before(variance, 0), _day_before(y, jnp.nan)[:, None])
+    )
+
+    def day(later: Outlook, today: tuple[Array, Array, Tie | None]) -> tuple[Outlook, Lean]:
+        curvature, tied = later.curvature + jnp.where(first[:, None] & first, today[0], 0), today[2]
+        free = system.shock * jnp.sqrt(tied.variance) if tied else system.shock
+        (curvature, slope), lean = _absorb(Outlook(curvature, later.slope + first * today[1]), free)
         moved = decay * curvature
         for i, row in enumerate(system.rows):
             half = once((system.retreat(curvature[i]) + system.decay * curvature[i]) / 2)
             moved += row[:, None] * half + half[:, None] * row
-        return Outlook(moved, system.retreat(slope)), lean
+        if not tied:
+            return Outlook(moved, system.retreat(slope)), lean
+        product = dot(system.shock, curvature)
+        slope -= product * tied.level
+        half = once(tied.slope * (system.retreat(product) + first * tied.slope * dot(system.shock, product) / 2))
+        moved += jnp.where(first[:, None], half, 0) + jnp.where(first, half[:, None], 0)
+        return Outlook(moved, system.retreat(slope) + first * tied.slope * dot(system.shock, slope)), lean
 
     def block(i: Array, carry: tuple) -> tuple:
         k, (later, tables) = blocks - 1 - i, carry
-        parabolas = curvatures.reshape(-1, BLOCK, lanes)[k], slopes.reshape(-1, BLOCK, lanes)[k]
-        outlook, leans = jax.lax.scan(day, later, parabolas, reverse=True)
+        outlook, leans = jax.lax.scan(day, later, _row((*_by_block((curvatures, slopes)), ties), k), reverse=True)
         return outlook, stored(tables, k, (leans, outlook))
 
     flat, count = Outlook(jnp.zeros((states, states, lanes)), jnp.zeros((states, lanes))), len(y) // BLOCK
@@ -97,8 +123,8 @@ def guide(base: SV, params: Params, system: System, y: Array, blocks: Array, mea
         Lean(daily, jnp.zeros((count, BLOCK, states, lanes)), daily),
         Outlook(*(jnp.zeros((count + 1, *part.shape)) for part in flat)),
     )
-    outlook, tables = jax.lax.fori_loop(0, blocks, block, (flat, tables))
-    return Guide(jax.lax.scan(_absorb, outlook, system.root.swapaxes(0, 1), reverse=True)[1], *tables)
+    outlook, (leans, outlooks) = jax.lax.fori_loop(0, blocks, block, (flat, tables))
+    return Guide(jax.lax.scan(_absorb, outlook, system.root.swapaxes(0, 1), reverse=True)[1], leans, outlooks, ties)
 
 
 def _antithetic(key: Array, rows: int, particles: int, lanes: int) -> Array:
@@ -124,22 +150,32 @@ def guided_filter(
         return s + vector[:, None] * shock, shock
 
     def day(s: Array, today: tuple) -> tuple[Array, tuple]:
-        s, shock = add(system.advance(s), (system.shock, *today))
-        return s, (s[0], shock)
+        lean, normal, tied = today
+        if not tied:
+            s, shock = add(system.advance(s), (system.shock, lean, normal))
+            return s, (s[0], shock, None, None)
+        before, expected, sd = s[0], once(tied.level + tied.slope * s[0]), jnp.sqrt(tied.variance)
+        s, shock = add(system.advance(s) + system.shock[:, None] * expected, (system.shock * sd, lean, normal))
+        return s, (s[0], shock, before, expected + sd * shock)
+
+    days, days_before = _by_block((y[:, None, None], _day_before(y, jnp.nan)[:, None, None]))
 
     def block(k: Array, carry: tuple) -> tuple:
         s, log_weights, log_densities, history = carry
         own = jax.random.fold_in(key, k + 1)
-        leans, normals = jax.tree.map(lambda rows: rows[k], guided.daily), _antithetic(own, BLOCK, particles, lanes)
-        s, (x, shocks) = jax.lax.scan(day, s, (leans, normals))
-        ahead = Outlook(*(rows[k + 1] for rows in guided.outlooks)).log_density(s)
+        (leans, ties), normals = _row((guided.daily, guided.ties), k), _antithetic(own, BLOCK, particles, lanes)
+        s, (x, shocks, before, eta) = jax.lax.scan(day, s, (leans, normals, ties))
+        ahead = _row(guided.outlooks, k + 1).log_density(s)
         ahead -= jnp.mean(ahead, axis=0)
-        log_weights += jnp.sum(observation(x)(y.reshape(-1, BLOCK, 1, 1)[k]), axis=0)
-        log_weights += _log_ratio(leans, normals, shocks) + ahead
+        daily = observation(x)(days[k])
+        if ties:  # the shock's true law over its linear one
+            density = Step(tuple(base.shock(params, before)(days_before[k]))).density(eta)
+            daily += jnp.log(density * jnp.sqrt(ties.variance)[:, None] + 1e-35) + shocks**2 / 2 + LOG_ROOT_2PI
+        log_weights += jnp.sum(daily, axis=0) + _log_ratio(leans, normals, shocks) + ahead
         log_total = jax.nn.logsumexp(log_weights, axis=0)
         parents = jax.vmap(systematic, (0, 1), 1)(noise.uniform(own, lanes, 1), jnp.exp(log_weights - log_total))
         if kept:
-            history = stored(history, k, (x, parents))
+            history = stored(history, k, ((x, eta), parents))
         return (
             jnp.take_along_axis(s, parents[None], axis=1),
             -jnp.take_along_axis(ahead, parents, axis=0),
@@ -151,17 +187,18 @@ def guided_filter(
     columns = system.root.swapaxes(0, 1), guided.start, normals
     s, shocks = jax.lax.scan(add, jnp.zeros((states, particles, lanes)), columns)
     length = count if kept else 0
-    history = jnp.zeros((length, BLOCK, particles, lanes)), jnp.zeros((length, particles, lanes), jnp.int32)
+    blank = jnp.zeros((length, BLOCK, particles, lanes))
+    history = (blank, blank if guided.ties else None), jnp.zeros((length, particles, lanes), jnp.int32)
     start = s, _log_ratio(guided.start, normals, shocks), jnp.zeros((count, lanes)), history
-    s, _, log_densities, (x, parents) = jax.lax.fori_loop(0, blocks, block, start)
+    s, _, log_densities, (traced, parents) = jax.lax.fori_loop(0, blocks, block, start)
     if not kept:
-        return Particles(log_densities, s, jnp.zeros((len(y), 0, lanes)))
+        return Particles(log_densities, s, jnp.zeros((len(y), 0, lanes)), None)
 
-    def trace(line: Array, k: Array) -> tuple[Array, Array]:
+    def trace(line: Array, k: Array) -> tuple[Array, tuple]:
         line = jnp.where(k < blocks, jnp.take_along_axis(parents[k], line, axis=0), line)
-        return line, jnp.take_along_axis(x[k], line[None], axis=1)
+        return line, jax.tree.map(lambda rows: jnp.take_along_axis(rows[k], line[None], axis=1), traced)
 
     offset = noise.uniform(jax.random.fold_in(key, 0), lanes, 1) + jnp.arange(kept)[:, None]
     last = jnp.minimum(offset * (particles / kept), particles - 1).astype(jnp.int32)
     paths = jax.lax.scan(trace, last, jnp.arange(count), reverse=True)[1]
-    return Particles(log_densities, s, paths.reshape(len(y), kept, lanes))
+    return Particles(log_densities, s, *jax.tree.map(lambda rows: rows.reshape(len(y), kept, lanes), paths))

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from svjax.models.special import LOG_ROOT_2PI
+from svjax.models.special import LOG_ROOT_2PI, once
+from svjax.models.steps import Part, edgeworth
 
 
 class Shape(NamedTuple):
@@ -53,6 +54,29 @@ def _apply(matrix: Array, values: Array) -> Array:
     matrix = matrix.reshape(-1, size, *matrix.shape[1:])
     values = jnp.moveaxis(values, -2, 0)[..., None, :].reshape(-1, size, *values.shape[:-2], 1, values.shape[-1])
     return jnp.sum(_total(lambda j: matrix[:, j] * values[:, j], size), axis=0)
+
+
+def carried(part: Part, spacing: Array, padded: Array, shape: Shape) -> Array:
+    """Tomorrow's masses from today's padded ones, by a step that is given on the padded nodes and serves one day.
+
+    A normal density along a lattice is a product of powers, which cost a fraction of an exponential for each entry.
+    They are taken of its square root, which keeps them in range until the mean is 18 sds away.
+    """
+    (n, band), ratio, z = shape, spacing / part.sd, jnp.clip(part.mean / part.sd, -18, 18)
+    bend, up = once(jnp.exp(-ratio * ratio / 4)), jnp.exp(z * ratio / 2)
+    down = 1 / (up + 1e-30)
+    size = jnp.exp(-z * z / 4) * (up * down)  # a second use makes XLA store them, and not redo them for each step
+    scaled = padded * part.weight / (part.sd * math.exp(LOG_ROOT_2PI) / spacing)
+
+    def arriving(k: int) -> Array:
+        def at(values: Array) -> Array:
+            return jnp.broadcast_to(values, padded.shape)[band - k : band - k + n]
+
+        root = at(size) * (at(up if k > 0 else down) * at(bend) ** abs(k)) ** abs(k)
+        flow = at(scaled) * root * root
+        return flow if part.skewness is None else flow * edgeworth(k * at(ratio) - at(z), at(part.skewness))
+
+    return _total(lambda i: arriving(i - band), 2 * band + 1)
 
 
 class Moves:

@@ -9,6 +9,7 @@ from jax import Array
 
 from svjax.filters.chains import Chain, Grid, chain_for
 from svjax.filters.moves import Shape
+from svjax.filters.rough import can_follow, rough_log_likelihood
 from svjax.filters.scout import Survey, survey
 from svjax.models import volume
 from svjax.models.laws import Params
@@ -53,6 +54,8 @@ def place(
     """Grids that hold the states of ``y[:days]``, and the predicted states from day ``foresee`` on."""
     params = jax.lax.stop_gradient(params)
     seen = survey(model, params, y, days, jnp.asarray(resolution.margin), jnp.asarray(foresee))
+    if can_follow(model) and not model.has_plain_steps:
+        seen = seen._replace(log_likelihood=rough_log_likelihood(model, params, y, days))
     return _cover(model, params, y, seen, resolution)
 
 

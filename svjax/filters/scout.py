@@ -8,6 +8,7 @@ shape proposals. Where the steps are not those of a Gaussian AR(1), it follows t
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -18,6 +19,8 @@ from svjax.models import volume
 from svjax.models.laws import Params
 from svjax.models.special import log1p
 from svjax.models.sv import SV, Observation
+
+POINTS, WEIGHTS = (-math.sqrt(3), 0.0, math.sqrt(3)), (1 / 6, 2 / 3, 1 / 6)
 
 
 class Survey(NamedTuple):
@@ -36,6 +39,27 @@ def _lambert_w(z: Array) -> Array:
     return log * (1 - log1p(log) / (2 + log))
 
 
+def absorb(
+    model: SV, observation: Callable[[Array], Observation], mean: Array, variance: Array, day: Array
+) -> tuple[Array, Array, Array]:
+    """The mean and variance of a normal state once the day is seen, and the day's log density."""
+    pair, points = jnp.array([-0.25, 0.25])[:, None], jnp.asarray(POINTS)[:, None]
+    square = 1 + jnp.sum(16 * pair * observation(mean + pair)(day), axis=0)  # e^2, if errors are normal
+    half = jnp.where(jnp.isnan(model.returns_of(day)), 0, jnp.minimum(variance / 2, 20))
+    w = _lambert_w(half * jnp.clip(square, 0, 1e25) * jnp.exp(half))
+    width = jnp.sqrt(variance / (1 + w))
+    offsets = w - half + width * points
+    logs = jnp.log(jnp.asarray(WEIGHTS))[:, None] + points**2 / 2
+    logs += observation(mean + offsets)(day) - offsets**2 / (2 * variance)
+    top = jnp.max(logs, axis=0)
+    weights = jnp.exp(logs - top)
+    total = jnp.sum(weights, axis=0)
+    first = jnp.sum(weights * points, axis=0) / total
+    second = jnp.sum(weights * points**2, axis=0) / total - first**2
+    log_density = top + jnp.log(total * jax.lax.rsqrt(1 + w))
+    return mean + w - half + width * first, width**2 * jnp.clip(second, 0.25, 2), log_density
+
+
 def survey(model: SV, params: Params, y: Array, days: Array | int, margin: Array, foresee: Array) -> Survey:
     """Scout ``y[:days]`` for a batch of parameter draws.
 
@@ -50,32 +74,14 @@ def survey(model: SV, params: Params, y: Array, days: Array | int, margin: Array
     def observation(x: Array) -> Observation:
         return observe(outline.centre + x)
 
-    pair = jnp.array([-0.25, 0.25])[:, None]
-    points = jnp.array([-math.sqrt(3), 0, math.sqrt(3)])[:, None]
-    log_weights = jnp.log(jnp.array([1 / 6, 2 / 3, 1 / 6]))[:, None] + points**2 / 2
-
     def update(t: Array, carry: tuple) -> tuple:
         mean, variance, running, means, variances = carry
         if model.volume:
-            h, precision = volume.reading(params, y[t, -1])
-            variance = 1 / (1 / variance + precision)
-            mean += variance * precision * (h - params["mu"] - outline.centre - mean)
-        square = 1 + jnp.sum(16 * pair * observation(mean + pair)(y[t]), axis=0)  # e^2, if errors are normal
-        half = jnp.where(jnp.isnan(model.returns_of(y[t])), 0, jnp.minimum(variance / 2, 20))
-        w = _lambert_w(half * jnp.clip(square, 0, 1e25) * jnp.exp(half))
-        width = jnp.sqrt(variance / (1 + w))
-        offsets = w - half + width * points
-        logs = log_weights + observation(mean + offsets)(y[t]) - offsets**2 / (2 * variance)
-        top = jnp.max(logs, axis=0)
-        weights = jnp.exp(logs - top)
-        total = jnp.sum(weights, axis=0)
-        first = jnp.sum(weights * points, axis=0) / total
-        second = jnp.sum(weights * points**2, axis=0) / total - first**2
-        mean, variance = mean + w - half + width * first, width**2 * jnp.clip(second, 0.25, 2)
-        running += top + jnp.log(total * jax.lax.rsqrt(1 + w))
+            mean, variance = volume.absorbed(params, y[t, -1], params["mu"] + outline.centre, mean, variance)
+        mean, variance, log_density = absorb(model, observation, mean, variance, y[t])
         means = jax.lax.dynamic_update_index_in_dim(means, mean, t, 0)
         variances = jax.lax.dynamic_update_index_in_dim(variances, variance, t, 0)
-        return phi * mean, phi**2 * variance + noise, running, means, variances
+        return phi * mean, phi**2 * variance + noise, running + log_density, means, variances
 
     store = jnp.zeros((len(y), *zero.shape))
     *_, running, means, variances = jax.lax.fori_loop(0, days, update, (zero, stationary, zero, store, store))

@@ -38,9 +38,7 @@ def hidden_events(chain: Chain, y: Array, days: Array | int) -> dict[str, Array]
         if model.jumps and model.feedback:  # the next state says something about the jump too
             events |= {name: filtered * chain.restricted(name)(padded, day) for name in ("jump", "jump_size")}
         elif model.jumps:
-            missing, jump = jnp.isnan(model.returns_of(day)), law.jump(model.residual(params, day))
-            events["jump"] = smoothed * jnp.where(missing, params["jump_prob"], jump.probability)
-            events["jump_size"] = events["jump"] * jnp.where(missing, params["jump_mean"], jump.size)
+            events |= {name: smoothed * values for name, values in model.jump_events(params, law, day).items()}
         if model.vol_jumps:
             events["next_vol_jump"] = filtered * leapt(padded, day)
         return {name: jnp.sum(values, axis=0) for name, values in events.items()}

@@ -24,7 +24,7 @@ def _daily_terms(
     start = ((x[0] - mean) / sd) ** 2
     if first_step is not None:
         start += (first_step - (1 - params["phi"]) * (x[0] - mean)) ** 2 / (sd**2 * (1 - params["phi"] ** 2))
-    return model.observation(params)(State(x, last))(y).at[:-1].add(moving).at[0].add(-start / 2)
+    return model.observation(params)(State(x, last, regime))(y).at[:-1].add(moving).at[0].add(-start / 2)
 
 
 def walk_path(key: Array, model: SV, params: Params, path: State, y: Array, sd: Array, sweeps: int) -> Array:

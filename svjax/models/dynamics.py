@@ -153,25 +153,35 @@ class SmoothTransition(Dynamics):
 
 @dataclass(frozen=True)
 class Switching(Dynamics):
-    """An AR(1) about a level that follows a Markov chain. Regime 1 has level 0, and regime i lies ``gap_i`` higher.
+    """An autoregression about a level that follows a Markov chain: 0 in regime 1, and ``gap_i`` higher in regime i.
 
     Regime i persists with probability ``stay_i``. Otherwise the chain passes the other regimes in order and
     stops at the j-th of them with probability ``stop_i_j``, or else at the last.
     """
 
     regimes: int = 2
+    order: int = 1
+
+    @property
+    def _within(self) -> Autoregression:
+        return Autoregression(self.order)
+
+    @property
+    def lagged(self) -> bool:  # type: ignore[override]
+        return self._within.lagged
 
     @property
     def parameters(self) -> tuple[str, ...]:
         numbers = range(1, self.regimes + 1)
         stops = (f"stop_{i}_{j}" for i in numbers for j in range(1, self.regimes - 1))
-        return (*(f"gap_{i}" for i in numbers[1:]), *(f"stay_{i}" for i in numbers), *stops)
+        gaps, stays = (f"gap_{i}" for i in numbers[1:]), (f"stay_{i}" for i in numbers)
+        return (*self._within.parameters, *gaps, *stays, *stops)
 
     def level(self, params: Params, regime: Array | int | None) -> Array:
         return sum(jnp.where(regime >= i, params[f"gap_{i + 1}"], 0) for i in range(1, self.regimes))  # type: ignore
 
     def drift(self, params: Params, state: State) -> Array:
-        return (params["phi"] - 1) * (state.x - self.level(params, state.regime))
+        return self._within.drift(params, state._replace(x=state.x - self.level(params, state.regime)))
 
     def start(self, params: Params, regime: Array | None) -> tuple[Array, Array]:
         return self.level(params, regime), super().start(params, regime)[1]
@@ -188,6 +198,8 @@ class Switching(Dynamics):
         return jnp.stack(rows)
 
     def outline(self, params: Params) -> Outline:
-        span, phi, sigma = self.level(params, self.regimes), params["phi"], params["sigma"]
-        wide = jnp.sqrt(sigma**2 + (1 - phi**2) * span**2 / 4)
-        return Outline(phi, wide, sigma, sigma * jnp.sqrt(2 / (1 + phi)), sigma + (1 - phi) * span, span / 2)
+        span, within = self.level(params, self.regimes), self._within.outline(params)
+        step_sd = _second_order_outline(params["sigma"], params["phi"], params.get("phi2", 0.0)).step_sd
+        wide = jnp.sqrt(within.sigma**2 + (1 - within.phi**2) * span**2 / 4)
+        push = params["sigma"] + (1 - params["phi"]) * (1 - params.get("phi2", 0.0)) * span
+        return within._replace(sigma=wide, step_sd=step_sd, push=push, centre=span / 2)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from numbers import Integral
 
 from svjax.exceptions import InputError
+from svjax.models.dynamics import Autoregression
 from svjax.models.sv import SV
 
 MAX_ORDER = 5
@@ -18,7 +19,7 @@ _REPLACED = ("mu", "phi", "sigma")
 
 @dataclass(frozen=True)
 class LongMemorySV:
-    """The returns of ``base``, with ARFIMA(p, d, q) in place of its AR(1). It may have jumps and an in-mean term.
+    """The returns of ``base``, with ARFIMA(p, d, q) in place of its AR(1).
 
     >>> LongMemorySV(SV("t"), p=2, q=1).parameters
     ('mu', 'd', 'phi', 'phi2', 'theta1', 'sigma', 'nu')
@@ -29,7 +30,6 @@ class LongMemorySV:
     q: int = 0
 
     is_basic = False
-    has_covariates = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.base, SV):
@@ -46,14 +46,11 @@ class LongMemorySV:
     def _conflicts(self) -> list[tuple[bool, str]]:
         base = self.base
         return [
-            (bool(base.leverage), "the long-memory filters need volatility shocks that are independent of the returns"),
             (
-                not base.has_plain_steps,
-                "long memory is itself the law of the log variance, which it takes to be normal",
+                base.dynamics != Autoregression() or base.vol_jumps,
+                "long memory is itself the law of the log variance, which it takes to be linear and normal",
             ),
-            (base.has_mean_equation, "the long-memory filters take no mean equation"),
-            (base.errors == "dpm", "the long-memory sampler cannot cover a mixture's many modes"),
-            (base.volume, "the long-memory filters observe returns alone"),
+            (base.same_day, "same-day leverage reads the shock off two successive states, which do not determine it"),
         ]
 
     @property

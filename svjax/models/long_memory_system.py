@@ -18,16 +18,12 @@ import numpy as np
 from jax import Array
 
 from svjax.models.long_memory import LongMemorySV
+from svjax.models.special import once
 
 _STEP = 1.5
 _NODES = np.arange(-0.5, 12, _STEP)
 _BEYOND = _STEP * np.arange(1, 41)  # the further nodes on either side, which are lumped together
 _INSIDE = 1 - 1e-9  # keeps a value that has rounded onto its bound away from it
-
-
-def once(x: Array) -> Array:
-    """x, if it is finite. XLA recomputes a sum of products wherever it is broadcast, but never a quotient."""
-    return x / (0 * x + 1)
 
 
 def dot(a: Array, b: Array) -> Array:

@@ -52,20 +52,21 @@ def simulate_from(key: Array, model: SV, params: Params, state: State, days: int
 
     A model with covariates needs their ``rows``. Of the lags, only the first row's are read.
     """
-    key_errors, key_shocks = jax.random.split(key)
-    shape = (days, *state.x.shape)
-    shocks = jax.random.normal(key_shocks, shape)
+    shocks = jax.random.normal(jax.random.split(key)[1], (days, *state.x.shape))
     states = _walk(jax.random.fold_in(key, 2), model, params, state, shocks)
+    return Path(returns_along(key, model, params, states, shocks, rows), params["mu"] + states.x, states.regime)
+
+
+def returns_along(key: Array, model: SV, params: Params, states: State, shocks: Array, rows: Array | None) -> Array:
+    """Returns given each day's state and the shock that follows it. The second half of ``key`` is left unused."""
     law, e = model.returns(params)(states), None
     if model.leverage:
         key_normal, key_scale = jax.random.split(jax.random.fold_in(key, 3))
         rho, eta = params["rho"], shocks if law.eta is None else law.eta
-        z = rho * eta + jnp.sqrt(1 - rho**2) * jax.random.normal(key_normal, shape)
-        e = z * law.law.form().sample_scale(key_scale, shape)
-    y = law.sample(key_errors, e)
-    if model.has_mean_equation:
-        y = _add_mean(model, params, y, jnp.zeros(days) if rows is None else rows)
-    return Path(y, params["mu"] + states.x, states.regime)
+        z = rho * eta + jnp.sqrt(1 - rho**2) * jax.random.normal(key_normal, shocks.shape)
+        e = z * law.law.form().sample_scale(key_scale, shocks.shape)
+    y = law.sample(jax.random.split(key)[0], e)
+    return _add_mean(model, params, y, jnp.zeros(len(y)) if rows is None else rows) if model.has_mean_equation else y
 
 
 def _add_mean(model: SV, params: Params, residuals: Array, rows: Array) -> Array:

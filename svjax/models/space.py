@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import jax
@@ -74,6 +75,22 @@ class Space:
         xp = first.__array_namespace__()
         columns = [t.unconstrain(params[name], xp) for name, t in zip(self.free, self.transforms, strict=True)]
         return xp.stack(columns, axis=-1) if columns else xp.zeros((*first.shape, 0))
+
+    @property
+    def shaped(self) -> np.ndarray:
+        """Which coordinates a proposal is fitted to. Labels come from their prior, which covers all their modes."""
+        return np.array([not describe(name).label for name in self.free], bool)
+
+    def without_labels(self) -> "Space":
+        return Space.of({**self.fixed, **{name: self.priors[name] for name in compress(self.free, self.shaped)}})
+
+    def with_labels(self, rng: np.random.Generator, shaped: np.ndarray) -> np.ndarray:
+        """Points ``(count, len(free))`` from their shaped coordinates."""
+        u = np.empty((len(shaped), len(self.free)))
+        u[:, self.shaped] = shaped
+        for i in np.flatnonzero(~self.shaped):
+            u[:, i] = self.transforms[i].unconstrain(self.priors[self.free[i]].quantile(rng.random(len(u))), np)
+        return u
 
     def first_guess(self, log_variance: float) -> tuple[np.ndarray, np.ndarray]:
         """Centre and spread of u for a search: values typical of returns, moved into the prior's bulk."""

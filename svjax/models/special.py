@@ -41,6 +41,11 @@ def log1p(x: Array) -> Array:
 log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
 
 
+def once(x: Array) -> Array:
+    """x, if it is finite. XLA recomputes a sum of products wherever it is broadcast, but never a quotient."""
+    return x / (0 * x + 1)
+
+
 def log_add(a: Array, b: Array) -> Array:
     """``log(exp(a) + exp(b))``, of which at least one is finite."""
     return jnp.maximum(a, b) + log1p(jnp.exp(-jnp.abs(a - b)))

@@ -4,12 +4,18 @@ In the basic model it is normal. Under leverage it is a law given the day's retu
 shock: one part if the return did not jump, and another if it did. A volatility jump adds an exponential leap.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from svjax.models.special import LOG_ROOT_2PI, normal_log_cdf
+
+
+def edgeworth(z: Array, skewness: Array) -> Array:
+    """The factor that gives a standard normal density this skewness."""
+    return jnp.maximum(1 + skewness * (1 / 6) * z * (z * z - 3), 0.05)
 
 
 class Part(NamedTuple):
@@ -30,14 +36,18 @@ class Part(NamedTuple):
         precision = 1 / self.sd
         z = (value - self.mean) * precision
         scale = self.weight * precision
-        if self.skewness is not None:
-            scale = scale * jnp.maximum(1 + self.skewness * (1 / 6) * z * (z * z - 3), 0.05)
-        return scale, -0.5 * z * z - LOG_ROOT_2PI
+        return scale if self.skewness is None else scale * edgeworth(z, self.skewness), -0.5 * z * z - LOG_ROOT_2PI
 
     def with_leap(self, value: Array, size: Array) -> Array:
         """The weighted density once an exponential variate of mean ``size`` is added."""
         z, ratio = (value - self.mean) / self.sd, self.sd / size
         return self.weight / size * jnp.exp(ratio * (ratio / 2 - z) + normal_log_cdf(z - ratio))
+
+
+def moments_of(parts: Sequence[Part]) -> tuple[Array, Array]:
+    """The mean and variance of their mixture."""
+    mean = jnp.asarray(sum(part.weight * part.mean for part in parts))
+    return mean, jnp.asarray(sum(part.weight * (part.sd**2 + (part.mean - mean) ** 2) for part in parts))
 
 
 class Step(NamedTuple):

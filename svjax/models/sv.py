@@ -82,11 +82,11 @@ class SV:
                 "leverage correlates the error's one normal part with volatility, so it needs normal or t errors",
             ),
             (
-                self.regimes > 1 and (self.order > 1 or self.delay > 0),
-                "switching is defined for an AR(1), and ar2 and lstar replace that",
+                self.regimes > 1 and self.delay > 0,
+                "switching and lstar are rival accounts of what sets the regime, so one excludes the other",
             ),
             (
-                self.same_day and (self.regimes > 1 or self.dynamics.lagged or self.vol_jumps),
+                self.same_day and (self.dynamics.lagged or self.vol_jumps),
                 "same-day leverage reads the shock off two successive states, which do not determine it here",
             ),
             (
@@ -134,7 +134,7 @@ class SV:
     @cached_property
     def dynamics(self) -> Dynamics:
         if self.regimes > 1:
-            return Switching(self.regimes)
+            return Switching(self.regimes, self.order)
         return SmoothTransition(self.order, self.delay) if self.delay else Autoregression(self.order)
 
     @property
@@ -206,10 +206,10 @@ class SV:
         law = self.law(params)
 
         def at(state: State | Array) -> ReturnLaw:
-            x, last, _ = state if isinstance(state, State) else State(state)
+            x, last, regime = state if isinstance(state, State) else State(state)
             eta = None
             if self.same_day and last is not None:
-                eta = (last - self.dynamics.drift(params, State(x - last))) / params["sigma"]
+                eta = (last - self.dynamics.drift(params, State(x - last, regime=regime))) / params["sigma"]
             return ReturnLaw(law, params, params["mu"] + x, self.in_mean, self.jumps, eta)
 
         return at
@@ -234,6 +234,12 @@ class SV:
 
         return at
 
+    def jump_events(self, params: Params, law: ReturnLaw, day: Array) -> dict[str, Array]:
+        """The probability of a ``jump`` in the day's return, and the mean ``jump_size``, which is 0 without one."""
+        missing, jump = jnp.isnan(self.returns_of(day)), law.jump(self.residual(params, day))
+        probability = jnp.where(missing, params["jump_prob"], jump.probability)
+        return {"jump": probability, "jump_size": probability * jnp.where(missing, params["jump_mean"], jump.size)}
+
     # The transition
 
     def transition(self, params: Params, x: Array) -> tuple[Array, Array]:
@@ -246,16 +252,15 @@ class SV:
         leap = (params["vol_jump_prob"], params["vol_jump_mean"]) if self.vol_jumps else None
         if not self.feedback:
             return lambda _: Step((Part(1.0, drift, sigma),), leap)
-        law = self.returns(params)(state.x)
+        shock = self.shock(params, state.x)
+        return lambda day: Step(
+            tuple(part._replace(mean=drift + sigma * part.mean, sd=sigma * part.sd) for part in shock(day)), leap
+        )
 
-        def given(day: Array | None) -> Step:
-            assert day is not None
-            shocks = law.shock(jnp.where(jnp.isnan(self.returns_of(day)), jnp.nan, self.residual(params, day)))
-            return Step(
-                tuple(part._replace(mean=drift + sigma * part.mean, sd=sigma * part.sd) for part in shocks), leap
-            )
-
-        return given
+    def shock(self, params: Params, x: Array) -> Callable[[Values], list[Part]]:
+        """Under next-day leverage, ``shock(params, x)(day)`` is the law of the shock that follows the day."""
+        law = self.returns(params)(x)
+        return lambda day: law.shock(jnp.where(jnp.isnan(self.returns_of(day)), jnp.nan, self.residual(params, day)))
 
     def _without_leaps(self, params: Params) -> tuple[Params, Array | float]:
         """sigma for normal steps with the variance that volatility jumps add, and how far they lift x on average."""

@@ -43,6 +43,13 @@ def log_density(params: Params, h: Array) -> Callable[[Array], Array]:
     return at
 
 
+def absorbed(params: Params, volume: Array, origin: Array, mean: Array, variance: Array) -> tuple[Array, Array]:
+    """Roughly, the mean and variance of a normal ``h - origin`` once this volume is seen."""
+    h, precision = reading(params, volume)
+    variance = 1 / (1 / variance + precision)
+    return mean + variance * precision * (h - origin - mean), variance
+
+
 def reading(params: Params, volume: Array) -> tuple[Array, Array]:
     """Roughly where a volume puts h, and the precision of that; the precision is 0 where it is NaN."""
     noise = (jnp.nan_to_num(volume) + params["volume_unit"]) * params["volume_unit"]

@@ -69,7 +69,7 @@ def test_a_zero_among_large_volumes_is_missing():
         ({"volume": np.zeros(300)}, "zero or missing on every day"),
         ({"model": "t+leverage", "engine": "gibbs"}, "marginal"),
         ({"model": "skew-t+leverage"}, "needs normal or t errors"),
-        ({"model": "switching+ar2"}, "defined for an AR"),
+        ({"model": "switching+lstar"}, "rival accounts"),
         ({"model": "same-day-leverage+ar2"}, "do not determine it"),
         ({"model": "vol-jumps+ar2"}, "cannot hold steps"),
         ({"model": "leverage+same-day-leverage"}, "repeats or replaces"),

@@ -12,7 +12,7 @@ from scipy import special, stats
 import svjax as sv
 from svjax.engines.importance import log_evidence
 from svjax.engines.long_memory import sampling
-from svjax.engines.long_memory.blend import Blend, Part
+from svjax.engines.long_memory.blend import Blend, with_spokes
 from svjax.engines.long_memory.ridge import Ridge
 from svjax.engines.proposal import fit_mixture
 from svjax.engines.shear import Shear
@@ -199,7 +199,7 @@ def test_a_blend_of_proposals_knows_its_density():
     """Importance weights for a normalised density average to one."""
     rng = np.random.default_rng(0)
     clouds = (centre + rng.gamma(4, 0.5, (500, 2)) for centre in (-3, 0))
-    parts = [Part.with_spokes(fit_mixture(rng, u, np.ones(500), Shear())) for u in clouds]
+    parts = [with_spokes(fit_mixture(rng, u, np.ones(500), Shear())) for u in clouds]
     u, log_density, _ = Blend(parts, np.array([0.3, 0.7])).sample(rng, 100_000)
     assert np.exp(stats.norm.logpdf(u, 1.5, 0.6).sum(axis=1) - log_density).mean() == pytest.approx(1, abs=0.02)
 

@@ -25,6 +25,8 @@ MIXED = [
     "skew-normal+jumps+lstar(1,2)",
     "normal+lstar(2,1)+volume",
     "normal+leverage+vol-jumps",
+    "normal+switching(2)+ar2",
+    "normal+same-day-leverage+switching(2)",
 ]
 OFF = {"rho": 0, "jump_prob": 0, "vol_jump_prob": 0, "premium": 0, "constant": 0, "lag_1": 0, "lag_2": 0, "beta_x1": 0}
 OFF |= {
@@ -103,7 +105,7 @@ def test_forecasts_and_residuals(name):
     np.testing.assert_allclose(special.ndtr(fit.residuals()[seen]), oracle.pit[seen], atol=0.006)
 
 
-@over(["normal+jumps+switching(2)"], [*QUICK, "t+same-day-leverage+jumps", "skew-t+jumps"])
+@over(["normal+jumps+switching(2)"], [*QUICK, "t+same-day-leverage+jumps", "skew-t+jumps", *MIXED[-2:]])
 def test_hindsight(name):
     fit, oracle = fixed_fit(name)
     h, paths = oracle.h[:DAYS], fit.paths(2000).to_numpy()

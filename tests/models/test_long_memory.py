@@ -41,7 +41,7 @@ def test_bad_arguments(arguments):
 
 
 @pytest.mark.parametrize(
-    "feature", [{"leverage": True}, {"vol_jumps": True}, {"regimes": 2}, {"order": 2}, {"lags": 1}, {"volume": True}]
+    "feature", [{"leverage": "same-day"}, {"vol_jumps": True}, {"regimes": 2}, {"order": 2}, {"delay": 1}]
 )
 def test_other_features_are_refused(feature):
     with pytest.raises(sv.InputError, match=r"There is no .*long-memory\(1,0\) model: "):
@@ -71,7 +71,7 @@ def test_simulated_paths_start_and_stay_stationary():
     copies = {name: np.full(20_000, value) for name, value in params.items()}
     one = system_of(model, {name: values[:1] for name, values in copies.items()})
     lanes = jax.tree.map(lambda part: as_real(np.repeat(part, 20_000, axis=-1)), one)
-    y, h = simulate(jax.random.key(0), model.base, jax.tree.map(as_real, copies), lanes, 40)
+    y, h, _ = simulate(jax.random.key(0), model.base, jax.tree.map(as_real, copies), lanes, 40)
     exact = linalg.toeplitz(autocovariances(params, 40))
     np.testing.assert_allclose(np.cov(h), exact, atol=0.04 * exact[0, 0])
     np.testing.assert_allclose(np.cov(np.diff(h, axis=0)), np.diff(np.diff(exact), axis=0), atol=0.002)

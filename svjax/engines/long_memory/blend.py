@@ -1,6 +1,6 @@
 """A proposal for a posterior with more than one mode: a mixture for each, in its own coordinates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,33 +11,20 @@ from svjax.engines.proposal import Proposal
 _SPOKES_SHARE = 0.15
 
 
-class Part(Proposal):
-    """A proposal that can also say how likely it was to make another's draws."""
+def with_spokes(mixture: Proposal) -> Proposal:
+    """The mixture, and a copy of its last, defensive component stretched along each axis.
 
-    @classmethod
-    def with_spokes(cls, mixture: Proposal) -> "Part":
-        """The mixture, and a copy of its last, defensive component stretched along each axis.
-
-        Where the likelihood levels off, as when sigma or d nears zero, one coordinate has the prior's long tail.
-        """
-        size, scale = mixture.means.shape[1], mixture.roots[-1] @ mixture.roots[-1].T
-        spokes = np.linalg.cholesky(scale / 2 + 4 * np.eye(size)[:, None] * np.diag(np.diag(scale)))
-        return cls(
-            np.append((1 - _SPOKES_SHARE) * mixture.shares, np.full(size, _SPOKES_SHARE / size)),
-            np.vstack([mixture.means, np.tile(mixture.means[-1], (size, 1))]),
-            np.concatenate([mixture.roots, spokes]),
-            np.append(mixture.dfs, np.full(size, mixture.dfs[-1])),
-            mixture.shear,
-            mixture.warp,
-        )
-
-    def log_density(self, u: np.ndarray) -> np.ndarray:
-        v = self.shear.invert(u)
-        log_jacobian = self.shear.apply(v)[1]
-        if warp := self.warp:  # its own Jacobian is lost to rounding as far out as another mode can lie
-            log_jacobian = log_jacobian + np.sum(np.log(warp.sd) - warp.power * (v - warp.mean) / warp.sd, axis=1)
-            v = np.expm1(np.minimum(warp.power * (v - warp.mean) / warp.sd, 100)) / warp.power
-        return np.logaddexp.reduce(self._components(v)[0]) - log_jacobian
+    Where the likelihood levels off, as when sigma or d nears zero, one coordinate has the prior's long tail.
+    """
+    size, scale = mixture.means.shape[1], mixture.roots[-1] @ mixture.roots[-1].T
+    spokes = np.linalg.cholesky(scale / 2 + 4 * np.eye(size)[:, None] * np.diag(np.diag(scale)))
+    return replace(
+        mixture,
+        shares=np.append((1 - _SPOKES_SHARE) * mixture.shares, np.full(size, _SPOKES_SHARE / size)),
+        means=np.vstack([mixture.means, np.tile(mixture.means[-1], (size, 1))]),
+        roots=np.concatenate([mixture.roots, spokes]),
+        dfs=np.append(mixture.dfs, np.full(size, mixture.dfs[-1])),
+    )
 
 
 @dataclass(frozen=True)
@@ -46,7 +33,7 @@ class Labelled(Weighted):
 
 
 class Blend(NamedTuple):
-    parts: list[Part]
+    parts: list[Proposal]
     shares: np.ndarray
 
     def sample(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

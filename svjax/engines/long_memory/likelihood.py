@@ -30,14 +30,15 @@ _filter = runner.compiled("base", "particles", "kept")(guided_filter)
 
 @runner.compiled("base")
 def _guide(base: SV, params: Params, system: System, y: Array, blocks: Array, assumed: Assumed, links: Array) -> Guide:
-    return guide(base, params, system, y, blocks, *smoothed(system, assumed, links, blocks * BLOCK))
+    return guide(base, params, system, y, blocks, *smoothed(base, params, system, y, blocks * BLOCK, assumed, links))
 
 
 class Latent(NamedTuple):
     """Draws of the states given all the days. The last axis is of parameter draws."""
 
-    states: np.ndarray  # (states, kept, draws), after the last day
+    states: np.ndarray  # (states, kept, draws), on the day after the last
     paths: np.ndarray  # (days, kept, draws), of h
+    shocks: np.ndarray | None  # likewise, that follow each day; only under leverage
 
 
 @dataclass(frozen=True)
@@ -52,9 +53,16 @@ class Filters:
     def _lead(self) -> int:
         return -len(self.y) % BLOCK
 
+    @property
+    def returns(self) -> np.ndarray:
+        return self.model.base.returns_of(self.y)
+
+    def _missing(self, days: int) -> np.ndarray:
+        return np.full((days, *self.y.shape[1:]), np.nan)
+
     def _map(self, work: Callable, draws: Draws, rng: np.random.Generator | None = None) -> Iterator[tuple[Any, int]]:
         """``work(seed, arguments, blocks)`` for each batch of draws, with the batch's true length."""
-        y = runner.pad_days(np.concatenate([np.full(self._lead, np.nan), self.y]))
+        y = runner.pad_days(np.concatenate([self._missing(self._lead), self.y]))
         pieces = list(runner.batches(np.arange(len(draws["mu"])), runner.lanes(32 if len(y) > _LONG else 64)))
         seeds = rng.integers(2**31, size=len(pieces)) if rng else np.zeros(len(pieces), int)
         with np.errstate(all="ignore"):
@@ -115,18 +123,18 @@ class Filters:
 
     def latent(self, rng: np.random.Generator, draws: Draws, kept: int, paths: bool) -> Latent:
         """``kept`` draws of the states for each parameter draw, with their whole ``paths`` if wanted."""
-        filters = replace(self, particles=max(self.particles, PARTICLES[1]))
+        filters = Filters(self.model, np.concatenate([self.y, self._missing(1)]), max(self.particles, PARTICLES[1]))
 
-        def work(seed: int, arguments: tuple, blocks: int) -> tuple[Array, Array]:
+        def work(seed: int, arguments: tuple, blocks: int) -> tuple:
             return filters._particles(seed, arguments, blocks, kept if paths else 0)[1:]
 
-        days, parts = slice(self._lead, self._lead + len(self.y)), []
-        for (states, x), length in self._map(work, draws, rng):
+        days, parts = filters._lead + np.arange(len(self.y)), []
+        for (states, x, shocks), length in filters._map(work, draws, rng):
             chosen = rng.permutation(filters.particles)[:kept]
-            parts.append(Latent(states[:, chosen, :length], x[days, :, :length].copy()))
-        states, x = _joined(parts)
+            parts.append(take(Latent(states[:, chosen], x[days], take(shocks, days + 1)), (..., slice(length))))
+        states, x, shocks = _joined(parts)
         x += draws["mu"].astype(x.dtype)
-        return Latent(states, x)
+        return Latent(states, x, shocks)
 
 
 def _joined(parts: list) -> Any:

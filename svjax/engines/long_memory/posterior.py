@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from svjax.engines.long_memory.blend import Blend, Labelled, Part
+from svjax.engines.long_memory.blend import Blend, Labelled, with_spokes
 from svjax.engines.long_memory.likelihood import Filters
 from svjax.engines.long_memory.ridge import Ridge
 from svjax.engines.proposal import Proposal, fit_mixture
@@ -35,8 +35,9 @@ class LongMemoryPosterior:
     ) -> Labelled:
         """New draws, weighed by the particle filter if ``exact``. Overflow means weight zero."""
         with np.errstate(all="ignore"):
-            u, log_proposal, part = proposal.sample(rng, count)
-            draws, log_prior = self.space.constrain(u)
+            shaped, log_proposal, part = proposal.sample(rng, count)
+            u, log_prior = self.space.with_labels(rng, shaped), self.space.without_labels().constrain(shaped)[1]
+            draws = self.space.constrain(u)[0]
             values = self.filters.estimate(rng, draws, advance) if exact else self.filters.rough_log_likelihood(draws)
             log_weights = values + log_prior - log_proposal
         if not (possible := np.isfinite(log_weights)).any():
@@ -46,12 +47,12 @@ class LongMemoryPosterior:
             )
         return Labelled(u, draws, values, np.where(possible, log_weights, -np.inf), part)
 
-    def _fitted(self, rng: np.random.Generator, u: np.ndarray, log_weights: np.ndarray) -> Part:
+    def _fitted(self, rng: np.random.Generator, u: np.ndarray, log_weights: np.ndarray) -> Proposal:
         """A mixture fitted to these draws, with their weights flattened until an eighth of them count."""
         weights = temper(log_weights, min(max(len(u) / 8, 30), np.isfinite(log_weights).sum() / 2))[0]
-        days = int(np.isfinite(self.filters.y).sum())
-        ridge: Any = Ridge.fitted(self.filters.model, self.space, days, u, weights)
-        return Part.with_spokes(fit_mixture(rng, u, weights, ridge))
+        days, u = int(np.isfinite(self.filters.returns).sum()), u[:, self.space.shaped]
+        ridge: Any = Ridge.fitted(self.filters.model, self.space.without_labels(), days, u, weights)
+        return with_spokes(fit_mixture(rng, u, weights, ridge))
 
     def refit(self, rng: np.random.Generator, sample: Labelled) -> Blend:
         """Each part that still carries weight, fitted to its own draws."""
@@ -61,13 +62,16 @@ class LongMemoryPosterior:
         parts = [self._fitted(rng, sample.u[own], sample.log_weights[own]) for own in members]
         return Blend(parts, shares / shares.sum())
 
-    def _search(self, rng: np.random.Generator, guess: dict[str, float], low: float, high: float, count: int) -> Part:
+    def _search(
+        self, rng: np.random.Generator, guess: dict[str, float], low: float, high: float, count: int
+    ) -> Proposal:
         """Close in on the best mode with phi in this range, by tempered importance rounds."""
-        centre, spread = self.space.first_guess(float(np.log(np.nanmean(self.filters.y**2))))
-        params = self.space.constrain(centre)[0]
+        space = self.space.without_labels()
+        centre, spread = space.first_guess(float(np.log(np.nanmean(self.filters.returns**2))))
+        params = space.constrain(centre)[0]
         for name in guess.keys() & self.space.priors.keys():
             params[name] = np.clip(guess[name], *self.space.priors[name].quantile(_BULK))
-        part, settled = Part.with_spokes(Proposal.single(self.space.unconstrain(params), np.diag(spread))), 0
+        part, settled = with_spokes(Proposal.single(space.unconstrain(params), np.diag(spread))), 0
         for _ in range(_ROUNDS):
             sample = self.weigh(rng, Blend([part], np.ones(1)), count, exact=False)
             phi = sample.draws.get("phi", 0.0)
@@ -88,6 +92,6 @@ class LongMemoryPosterior:
         """
         low, high = self.space.priors["phi"].quantile(_BULK) if "phi" in self.space.free else (0, 0)
         sides = [(_SMOOTH, _DIVIDE, 1), (_ROUGH, -1, _DIVIDE)] if low < _DIVIDE < high else [({}, -1, 1)]
-        count = 256 * max(2, len(self.space.free) - 3)
+        count = 256 * max(2, int(self.space.shaped.sum()) - 3)
         parts = [self._search(rng, *side, count) for side in sides]
         return self.weigh(rng, Blend(parts, np.full(len(parts), 1 / len(parts))), 3 * count, exact=False)

@@ -40,23 +40,26 @@ class Normals(NamedTuple):
 
 
 @runner.compiled("base")
-def _mix(base: SV, params: Params, mean: Array, sd: Array, skewness: Array, returns: Array) -> list[Array]:
-    """The density at these returns, the mean and the second moment."""
-    law_at = base.returns(params)
+def _mix(
+    base: SV, returns: Array, day: Array, centre: Array, params: Params, mean: Array, sd: Array, skewness: Array
+) -> list[Array]:
+    """The density at these returns, the mean and the second moment, all measured from ``centre``."""
+    law_at, shift = base.returns(params), base.mean_equation(params, day) - centre
 
     def add(totals: list[Array], node: tuple[Array, Array]) -> tuple[list[Array], None]:
         law, weight = law_at(mean + sd * node[0]), node[1] * tilt(node[0], skewness)
-        terms = jnp.exp(law.log_density(returns[:, None])), law.mean, law.second_moment
+        moments = law.mean + shift, law.second_moment + shift * (2 * law.mean + shift)
+        terms = jnp.exp(law.log_density(returns[:, None] - shift)), *moments
         return [total + weight * term for total, term in zip(totals, terms, strict=True)], None
 
     start = [jnp.zeros((len(returns), len(mean))), jnp.zeros_like(mean), jnp.zeros_like(mean)]
     return [total.mean(axis=-1) for total in jax.lax.scan(add, start, (jnp.asarray(_NODES), jnp.asarray(_WEIGHTS)))[0]]
 
 
-def mix(base: SV, normals: Normals, grid: ReturnGrid) -> np.ndarray:
-    """A row of a `Mixture`'s sums. The normals number a multiple of `POINTS`."""
-    normals, returns = jax.tree.map(runner.as_real, (normals, grid.returns))
-    parts = [_mix(base, *take(normals, np.s_[i : i + POINTS]), returns) for i in range(0, len(normals.sd), POINTS)]
+def mix(base: SV, normals: Normals, returns: np.ndarray, day: np.ndarray, centre: float) -> np.ndarray:
+    """A row of a `Mixture`'s sums, if these are its grid's returns. The normals number a multiple of `POINTS`."""
+    normals, fixed = jax.tree.map(runner.as_real, (normals, (returns, day, centre)))
+    parts = [_mix(base, *fixed, *take(normals, np.s_[i : i + POINTS])) for i in range(0, len(normals.sd), POINTS)]
     return np.mean([np.hstack(part) for part in parts], axis=0, dtype=float)
 
 
@@ -74,16 +77,15 @@ def quantile(mean: np.ndarray, sd: np.ndarray, skewness: np.ndarray, p: float) -
 
 
 @runner.compiled("base")
-def _log_tails(base: SV, params: Params, mean: Array, sd: Array, skewness: Array, y: Array) -> Array:
+def _log_tails(base: SV, params: Params, mean: Array, sd: Array, skewness: Array, days: Array) -> Array:
     masses = jax.nn.softmax(jnp.asarray(-(_FAR**2) / 2), axis=0) * tilt(jnp.asarray(_FAR), skewness)
-    return signed_log_tail(base.returns(params)(mean + sd * _FAR), masses, y, jnp.exp((params["mu"] + mean) / 2))
+    law = base.returns(params)(mean + sd * _FAR)
+    return signed_log_tail(law, masses, base.residual(params, days), jnp.exp((params["mu"] + mean) / 2))
 
 
 def normal_scores(base: SV, params: dict[str, float], days: Assumed, y: np.ndarray) -> np.ndarray:
     """``Phi^-1(P(Y[t] <= y[t]))`` under the assumed-density filter's predictions, and NaN on a missing day."""
-    point, daily = jax.tree.map(
-        runner.as_real, (params, (days.mean, np.sqrt(days.variance), days.skewness, np.nan_to_num(y)))
-    )
+    point, daily = jax.tree.map(runner.as_real, (params, (days.mean, np.sqrt(days.variance), days.skewness, y)))
     pieces = (index for index, _ in runner.batches(np.arange(len(y)), _DAYS))
     logs = np.concatenate(list(runner.run_all(lambda index: _log_tails(base, point, *take(daily, index)), pieces)))
-    return scores_of(logs[: len(y)].astype(float), y)
+    return scores_of(logs[: len(y)].astype(float), base.returns_of(y))

@@ -2,27 +2,28 @@
 
 The particle filter weighs the anchor's draws exactly. For the windows after it, a forward assumed-density pass
 gives the density of the days gained, and each forecast. A stationary Gaussian process is the same run backwards,
-so a pass over the reversed anchor gives the density of the days lost. The first window left with too few
-effective draws, or too far from its anchor, becomes the next anchor. No forecast uses its own day or a later one.
+so a pass over the reversed anchor gives the density of the days lost; under leverage, which is not, each window has
+a pass of its own. The first window left with too few effective draws, or too far from its anchor, becomes the next
+anchor. No forecast uses its own day or a later one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
 from svjax.engines import runner
-from svjax.engines.importance import POOR
 from svjax.engines.long_memory.blend import Labelled
 from svjax.engines.long_memory.likelihood import Filters
 from svjax.engines.long_memory.posterior import LongMemoryPosterior
 from svjax.engines.long_memory.predictive import POINTS, Normals, mix
 from svjax.engines.long_memory.sampling import tuned
-from svjax.engines.mixing import Mixture
+from svjax.engines.mixing import Mixture, typical_means
 from svjax.engines.quadrature import Draws, take
 from svjax.engines.rolling import BlockForecasts, Schedule
-from svjax.engines.weights import effective_size, heavy_tailed, normalise, pareto_k, resample
+from svjax.engines.weights import POOR, effective_size, heavy_tailed, normalise, pareto_k, resample
 from svjax.filters.long_memory_gaussian import Assumed
 from svjax.models.long_memory import LongMemorySV
 from svjax.models.space import Space
@@ -77,6 +78,26 @@ class AnchoredDraws:
         assert sample is not None
         return sample
 
+    def _log_weights(self, first: int, sample: Labelled, gained: np.ndarray) -> Iterator[np.ndarray]:
+        """The sample's, for the ``first`` window and one more for each day gained."""
+        schedule, rolls = self.schedule, bool(self.space.free) and not self.schedule.expanding
+        if rolls and self.model.base.leverage:
+            totals: Iterable[np.ndarray] = (
+                Filters(self.model, schedule.data(first + i)).rough_log_likelihood(sample.draws)
+                for i in range(len(gained) + 1)
+            )
+        else:
+            reverse = Filters(self.model, schedule.data(first)[::-1])
+            lost = reverse.assumed(sample.draws, slice(-len(gained), None)).log_density[::-1] if rolls else 0
+            with np.errstate(invalid="ignore"):
+                totals = np.cumsum(np.vstack([np.zeros(gained.shape[1]), gained.astype(float) - lost]), axis=0)
+        for i, total in enumerate(totals):
+            if i == 0:
+                anchor = total
+            with np.errstate(invalid="ignore"):
+                logs = sample.log_weights + (total - anchor)
+            yield np.where(np.isfinite(logs), logs, -np.inf)
+
     def _reweighted(
         self, rng: np.random.Generator, first: int, sample: Labelled
     ) -> tuple[list[BlockForecasts], Labelled]:
@@ -84,36 +105,49 @@ class AnchoredDraws:
         schedule, count = self.schedule, min(self.span, self.schedule.count - first)
         seen = schedule.y[schedule.start(first) : schedule.window + first + count]
         ahead = Filters(self.model, seen).assumed(sample.draws, slice(-count, None))
-        changes = ahead.log_density.astype(float)
-        with np.errstate(invalid="ignore"):
-            if not schedule.expanding and self.space.free:
-                reverse = Filters(self.model, schedule.data(first)[::-1])
-                changes -= reverse.assumed(sample.draws, slice(-count, None)).log_density[::-1]
-            logs = np.cumsum(np.vstack([sample.log_weights, changes]), axis=0)
-        logs = np.where(np.isfinite(logs), logs, -np.inf)
-        windows = []
-        for i, weights in enumerate(normalise(logs[:count])):
+        windows: list[_Window] = []
+        for i, logs in enumerate(self._log_weights(first, sample, np.asarray(ahead.log_density))):
+            weights = normalise(logs)
             k = pareto_k(weights) if self.space.free else np.nan
-            if i and not self._suffices(weights, k):
+            if i == count or (i and not self._suffices(weights, k)):
                 break
-            windows.append((weights, k, take(ahead, i), _stratified(rng, sample.draws, weights, take(ahead, i))))
-        laws = runner.run_all(lambda window: mix(self.model.base, window[-1], window[-1].grid()), windows)
+            day, normals = seen[i - count], _stratified(rng, sample.draws, weights, take(ahead, i))
+            centre = typical_means(self.model.base, normals.draws, day[None])
+            windows.append(_Window(weights, k, day, take(ahead, i).log_density, normals, centre))
         rows: list[BlockForecasts] = []
-        for (weights, k, day, normals), sums in zip(windows, laws, strict=True):
-            used = weights > 0
+        for window, (sums, density) in zip(windows, runner.run_all(self._mix, windows), strict=True):
+            weights, used = window.weights, window.weights > 0
+            with np.errstate(divide="ignore"):  # the filter's own density is the better, but includes any volume
+                score = np.log(density) if self.model.base.volume else logsumexp(window.logs[used], b=weights[used])
             row = BlockForecasts(
-                mixture=Mixture(normals.grid(), np.zeros(1), sums[None]),
-                log_score=np.array([logsumexp(day.log_density[used], b=weights[used])]),
+                mixture=Mixture(window.normals.grid(), window.centre, sums[None]),
+                log_score=np.array([score]),
                 ess=np.array([effective_size(weights) if self.space.free else np.inf]),
-                pareto_k=np.array([k]),
+                pareto_k=np.array([window.pareto_k]),
                 parameter_means={
                     name: sample.draws[name][None, used] @ weights[used] for name in self.model.parameters
                 },
-                reliable=np.array([self._suffices(weights, k)]),
+                reliable=np.array([self._suffices(weights, window.pareto_k)]),
                 anchors=int(not rows),
             )
             rows.append(row)
-        return rows, replace(sample, log_weights=logs[len(rows)])
+        return rows, replace(sample, log_weights=logs)
+
+    def _mix(self, window: "_Window") -> tuple[np.ndarray, float]:
+        """The sums of the window's forecast, and its density at the return that came."""
+        base, (centre,) = self.model.base, window.centre
+        returns = np.append(base.returns_of(window.day) - centre, window.normals.grid().returns)
+        sums = mix(base, window.normals, returns, window.day, centre)
+        return sums[1:], sums[0]
+
+
+class _Window(NamedTuple):
+    weights: np.ndarray
+    pareto_k: float
+    day: np.ndarray  # that it forecasts
+    logs: np.ndarray  # each draw's log density of that day
+    normals: Normals
+    centre: np.ndarray  # (1,), as in `Mixture`
 
 
 def _stratified(rng: np.random.Generator, draws: Draws, weights: np.ndarray, day: Assumed) -> Normals:

@@ -6,12 +6,11 @@ import numpy as np
 
 from svjax.engines import runner
 from svjax.engines.chains import Chains
-from svjax.engines.importance import DEGRADED, POOR, unreliable
 from svjax.engines.long_memory.posterior import LongMemoryPosterior
 from svjax.engines.marginal import BURN_IN, chains_over
 from svjax.engines.posterior import Weighted
 from svjax.engines.quadrature import take
-from svjax.engines.weights import normalise, pareto_k, resample
+from svjax.engines.weights import DEGRADED, POOR, further_pools, normalise, pareto_k, resample, unreliable
 
 _NOISY = 1.0  # the sd of a log-likelihood
 
@@ -29,15 +28,19 @@ def sample(posterior: LongMemoryPosterior, rng: np.random.Generator, chains: int
     if not posterior.space.free:
         params = posterior.space.constrain(np.zeros((chains, draws, 0)))[0]
         return Chains({name: params[name] for name in posterior.filters.model.parameters}, info)
-    steps = chains * (draws + BURN_IN)
-    with runner.progress_bar(progress, max(1024, steps), "sampling", "draws") as bar:
+    count = max(1024, chains * (draws + BURN_IN))
+    with runner.progress_bar(progress, count, "sampling", "draws") as bar:
         pool = posterior.adapt(rng)
         for _ in range(3):
             posterior, noise = tuned(posterior, rng, pool)
             bar.reset()
-            pool = posterior.weigh(rng, posterior.refit(rng, pool), max(1024, steps), True, bar.update)
-            if not unreliable(pool.log_weights, DEGRADED):
+            proposal = posterior.refit(rng, pool)
+            pool = posterior.weigh(rng, proposal, count, True, bar.update)
+            if not unreliable(pool.log_weights, DEGRADED, count):
                 break
+        if more := count * further_pools(pool.efficiency):
+            bar.reset(more)
+            pool = pool.joined(posterior.weigh(rng, proposal, more, True, bar.update))
     run = chains_over(rng, pool, chains, draws)
     info |= {
         "sampler": "pseudo-marginal",
@@ -53,11 +56,11 @@ def sample(posterior: LongMemoryPosterior, rng: np.random.Generator, chains: int
             f"The particle filter's log-likelihood has an sd of {noise:.1f}, so the chains may stick. "
             "Look for runs of zeros or a wrong entry, or try t errors."
         )
-    if unreliable(pool.log_weights, POOR):
+    if unreliable(pool.log_weights, POOR, count):
         doubts.append(
             f"The proposal fits the posterior poorly (efficiency {pool.efficiency:.2f}, Pareto k "
             f"{info['pareto_k']:.2f}). The data may not tell d from the AR and MA terms, which can mimic it and "
             "cancel one another. Lower p or q, fix one of them, or tighten their priors."
         )
     kept = {name: run.draws[name] for name in posterior.filters.model.parameters}
-    return Chains(kept, info, doubts, pool=pool)
+    return Chains(kept, info, doubts, log_likelihood=run.log_likelihood, pool=pool)

@@ -1,0 +1,30 @@
+"""Each day's jump in returns, averaged over posterior paths of a long-memory model."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from svjax.engines import runner
+from svjax.engines.long_memory.likelihood import Latent
+from svjax.engines.quadrature import Draws, take
+from svjax.models.laws import Params
+from svjax.models.returns import ReturnLaw
+from svjax.models.sv import SV
+
+_DAYS = 64
+
+
+@runner.compiled("base")
+def _means(base: SV, params: Params, days: Array, h: Array, shocks: Array | None) -> dict[str, Array]:
+    law, days = ReturnLaw(base.law(params), params, h, base.in_mean, True, shocks), days[:, None, None]
+    return jax.tree.map(lambda values: jnp.mean(values, axis=(1, 2)), base.jump_events(params, law, days))
+
+
+def jump_means(base: SV, draws: Draws, y: np.ndarray, latent: Latent) -> dict[str, np.ndarray]:
+    """The entries for jumps of `svjax.engines.states.event_means`."""
+    params, daily = jax.tree.map(runner.as_real, (draws, (y, latent.paths, latent.shocks)))
+    parts = runner.run_all(
+        lambda batch: _means(base, params, *take(daily, batch[0])), runner.batches(np.arange(len(y)), _DAYS)
+    )
+    return jax.tree.map(lambda *values: np.concatenate(values, dtype=float)[: len(y)], *parts)
