@@ -69,7 +69,7 @@ def update_drifting(
     """Every coefficient of each row of ``y (assets, days)`` on the rows before it, and the residuals that result."""
     rows, columns = (jnp.asarray(np.append(index, len(y))) for index in np.tril_indices(len(y), -1))
 
-    def update(carry: tuple[Drifting, Array], job: tuple[Array, Array]) -> tuple:
+    def update(carry: tuple[Drifting, Array], job: tuple) -> tuple:
         (state, e), (keys, pairs) = carry, job
         old, row, x = jax.tree.map(lambda leaf: leaf[pairs], state), rows[pairs], y[columns[pairs]]
         new = jax.vmap(_update, (0, 0, 0, 0, 0, None, None))(keys, old, x, e[row], weight[row], space, mean)

@@ -57,7 +57,7 @@ def inverse_wishart(key: Array, df: ArrayLike, root: Array) -> Array:
     return factor.T @ factor
 
 
-def unpacked(packed: Array) -> Array:
+def unpacked(packed: Any) -> Any:
     """Symmetric matrices ``(size, size, ...)`` from lower triangles in the order of ``np.tril_indices``."""
     size = math.isqrt(2 * len(packed))
     rows, columns = np.tril_indices(size)
@@ -87,7 +87,7 @@ def _jacobi(stack: Array) -> tuple[Array, Array]:
     """Eigenvalues ``(size, days)`` and eigenvectors in rows. In each round every index turns with a partner."""
     size = len(stack)
     own, eye = np.arange(size), jnp.eye(size, dtype=stack.dtype)[..., None]
-    partners = jnp.asarray([row for row in (own[:, None] - own) % size if (row != own).any()])
+    partners = jnp.asarray([row for row in (own[:, None] - own) % size if size == 1 or (row != own).any()])
     limit = 4 * jnp.finfo(stack.dtype).eps * (1 + jnp.max(jnp.abs(stack), axis=(0, 1)))
 
     def turn(carry: tuple[Array, Array], partner: Array) -> tuple:

@@ -34,7 +34,7 @@ _REACH, _MOST_LEAPS, _ACCEPTANCE = 1.6, 48, 0.75  # of a trajectory
 
 class WishartPrior(NamedTuple):
     space: Space  # of nu and d
-    mu: Normal  # of each diagonal element; the others have the same sd about zero
+    mu: Normal | None  # of each diagonal element, the others having the same sd about zero; None holds mu at zero
 
 
 class WishartState(NamedTuple):
@@ -164,10 +164,10 @@ def start(key: Array, y: Array, prior: WishartPrior) -> WishartState:
     (key_params, key_path), size, guide = jax.random.split(key), y.shape[1], _guide(y.T)
     typical = jnp.array([{"d": 2.0, "nu": 4.0}[name] for name in prior.space.free])
     params = prior.space.constrain(typical + variates.uniform(key_params, typical.shape) - 0.5)[0]
-    params["mu"] = guide.centre.mean(axis=1)
+    params["mu"] = guide.centre.mean(axis=1) * (prior.mu is not None)
     noise = variates.normal(key_path, guide.centre.shape)
     path = params["mu"][:, None] + over_series(Backward.path, _approximation(params, guide, size), noise)
-    pulls = jnp.full(len(typical) + len(path), len(y), float)
+    pulls = jnp.full(len(typical) + len(path) * (prior.mu is not None), len(y), float)
     return WishartState(params, path, {"step": jnp.array(0.05, float), "pulls": pulls, "count": jnp.zeros(())})
 
 
@@ -196,19 +196,21 @@ def _trajectory(log_density: Callable, position: tuple, momentum: tuple, steps: 
 def sweep(key: Array, state: WishartState, y: Array, prior: WishartPrior, adapt: Array) -> WishartState:
     """Update the path and the parameters given ``y (days, size)``, in which NaN is a missing cell."""
     y, size, free, tuning = y.T, y.shape[1], len(prior.space.free), state.tuning
-    guide, mean = _guide(y), prior.mu.mean * np.eye(size)[np.tril_indices(size)]
+    guide, diagonal = _guide(y), np.eye(size)[np.tril_indices(size)]
 
     def log_density(position: tuple[Array, Array]) -> tuple:
         u, noise = position
         params, log_prior = prior.space.constrain(u[:free])
-        params["mu"] = u[free:]
+        params["mu"] = state.params["mu"] if prior.mu is None else u[free:]
+        if prior.mu is not None:
+            log_prior -= jnp.sum(((params["mu"] - prior.mu.mean * diagonal) / prior.mu.sd) ** 2) / 2
         law = _approximation(params, guide, size)
         path = params["mu"][:, None] + over_series(Backward.path, law, noise)
-        total = jnp.sum(daily_log_density(params, path, y) + jnp.log(law.sd).sum(axis=0))
-        return total + log_prior - jnp.sum(((u[free:] - mean) / prior.mu.sd) ** 2) / 2, (params, path)
+        return log_prior + jnp.sum(daily_log_density(params, path, y) + jnp.log(law.sd).sum(axis=0)), (params, path)
 
     def coordinates(params: dict[str, Array]) -> Array:
-        return jnp.concatenate([prior.space.unconstrain({name: params[name] for name in ("nu", "d")}), params["mu"]])
+        u = prior.space.unconstrain({name: params[name] for name in ("nu", "d")})
+        return u if prior.mu is None else jnp.concatenate([u, params["mu"]])
 
     law = _approximation(state.params, guide, size)
     position = coordinates(state.params), jax.vmap(Backward.noise)(law, state.path - state.params["mu"][:, None])

@@ -180,7 +180,8 @@ class Run:
         draws = self.sampler.identify(carry.draws)
         info = {"engine": "gibbs", "warm_up": self.plan.warm_up, "thin": self.plan.thin}
         info["snapshots"] = int(carry.snapshots)
-        return PanelChains(draws.params, draws.day, daily, self.scale, info)  # type: ignore[arg-type]
+        params = {name: np.asarray(values, float) for name, values in draws.params.items()}
+        return PanelChains(params, draws.day, daily, self.scale, info)  # type: ignore[arg-type]
 
 
 def sample(sampler: Sampler, y: np.ndarray, prior: Hyper, plan: Plan, progress: bool) -> PanelChains:

@@ -51,7 +51,7 @@ class _Days(NamedTuple):
 
     y: Array  # completed
     missing: Array
-    count: Array
+    length: Array
     place: Array  # for each original row, the latest of these days
 
     @classmethod
@@ -64,7 +64,7 @@ class _Days(NamedTuple):
 
     @property
     def inside(self) -> Array:
-        return (jnp.arange(len(self.y)) < self.count)[:, None]
+        return (jnp.arange(len(self.y)) < self.length)[:, None]
 
 
 def _domains(size: int) -> dict[str, tuple[float, float]]:
@@ -105,7 +105,7 @@ class UhligSampler(Sampler):
     def _filter(self, position: Array, state: UhligState, days: _Days, prior: Hyper) -> tuple:
         """The arguments of the functions in `svjax.kernels.uhlig`."""
         params, e = prior.space.constrain(position)[0], days.y - self._regressors(days) @ state.coefficients
-        return params["nu"], params["discount"], prior.first / (1 - params["discount"]), e, days.count
+        return params["nu"], params["discount"], prior.first / (1 - params["discount"]), e, days.length
 
     def _precisions(self, key: Array, state: UhligState, days: _Days, prior: Hyper) -> Array:
         return uhlig.precisions(key, *self._filter(state.walk.position, state, days, prior))
@@ -184,7 +184,7 @@ class UhligSampler(Sampler):
             params["constant"] = coefficients[-1]
         if lags:
             params["lags"] = coefficients[: lags * len(scale)].reshape(lags, len(scale), -1).swapaxes(1, 2) / scale
-            day["recent"] = days.y[days.count - 1 - jnp.arange(lags)] * scale
+            day["recent"] = days.y[days.length - 1 - jnp.arange(lags)] * scale
         return Draw(params, day)
 
     def covariances(self, state: UhligState, data: Panel, prior: Hyper) -> Array:

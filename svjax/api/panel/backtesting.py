@@ -1,0 +1,115 @@
+"""One-day-ahead forecasts of a portfolio from rolling or expanding windows."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svjax.analysis.convergence import summarise
+from svjax.analysis.normal_mixture import log_mean_exp
+from svjax.api import validation as check
+from svjax.api.backtesting import Backtest
+from svjax.api.frames import as_pandas
+from svjax.api.panel import portfolio
+from svjax.api.panel.doubts import score_doubts
+from svjax.api.panel.labels import elements
+from svjax.api.panel.registry import sampler_of
+from svjax.api.panel.validation import as_panel, as_plan, as_weights, check_distinct
+from svjax.engines.panel.forecasting import days_ahead
+from svjax.engines.panel.rolling import rolling_draws
+from svjax.exceptions import InputError
+from svjax.models.panel import PanelModel
+from svjax.models.prior_sets import PriorChoice
+
+_PATHS = 10  # from each draw
+_LEAST_ESS = 10  # of the portfolio's variance, in nine windows out of ten
+
+
+def _check_windows(y: pd.DataFrame, window: int, expanding: bool) -> None:
+    if y.iloc[window:].count().sum() == 0:
+        raise InputError(f"A window of {window} days leaves none of the {len(y)} to forecast. Use a shorter window.")
+    for name, column in y.iloc[:window].items():
+        try:
+            check.check_sample(column.to_numpy(), f"In the first window, column {name!r}")
+        except InputError as error:
+            raise InputError(f"{error} Start later, lengthen the window or drop the column.") from None
+    check_distinct(y.iloc[:window])
+    thin = y.notna().any(axis=1).rolling(window).sum().iloc[window - 1 : -1] < check.MIN_OBSERVATIONS
+    if not expanding and thin.any():
+        raise InputError(
+            f"The window before {check.label(y.index, window + thin.argmax())} is all but empty. Lengthen it."
+        )
+
+
+def _daily_weights(weights: Any, days: pd.DataFrame) -> list[Any]:
+    if isinstance(weights := as_pandas(weights), pd.DataFrame):
+        if weights.index.has_duplicates or not days.index.isin(weights.index).all():
+            raise InputError("A table of weights needs one row for each day that is forecast, under that day's label.")
+        rows = [as_weights(row, days.columns) for _, row in weights.loc[days.index].iterrows()]
+    else:
+        rows = [as_weights(None if portfolio.is_minimum_variance(weights) else weights, days.columns)] * len(days)
+    if (days.isna() & (np.array(rows) != 0)).any(axis=1).all():
+        raise InputError("On every day to forecast, some asset of the portfolio has no return. Give it no weight.")
+    return [weights] * len(days) if portfolio.is_minimum_variance(weights) else rows
+
+
+def backtest(
+    y: Any,
+    model: PanelModel,
+    window: int = 1000,
+    levels: float | Sequence[float] = (0.01, 0.05),
+    priors: PriorChoice = "default",
+    seed: int = 0,
+    *,
+    weights: Any = None,
+    expanding: bool = False,
+    draws: int = 100,
+    chains: int = 2,
+    warm_up: int | None = None,
+    thin: int | None = None,
+    zeros: str = "keep",
+    progress: bool = True,
+) -> Backtest:
+    """`svjax.backtest` for a portfolio of the columns of y.
+
+    ``weights`` are as for `PanelFit.forecast`, or a table with a row for each day that is forecast. Each window gets
+    ``draws`` from each of the ``chains``, which carry on from the window before.
+    """
+    sampler, levels = sampler_of(model), check.check_levels(levels)
+    plan, table = as_plan(sampler, chains, draws, warm_up, thin, seed), as_panel(y, zeros)
+    window = check.check_count("window", window, least=check.MIN_OBSERVATIONS)
+    _check_windows(table, window, expanding)
+    index, assets, values = table.index[window:], table.columns, table.to_numpy()
+    wanted, count = _daily_weights(weights, table.iloc[window:]), plan.chains * plan.draws
+    windows = rolling_draws(
+        sampler, values, sampler.prior(priors, table.iloc[:window]), window, expanding, plan, progress
+    )
+    rows, means, held, logs = [], [], [], []
+    for k, (kept, today) in enumerate(zip(windows, values[window:], strict=True)):
+        run = sampler, kept, _PATHS * count, (plan.seed, k)
+        held.append(w := portfolio.weights_for(wanted[k], assets, *run))
+        (day,) = days_ahead(*run, w, today[None])
+        predictive, realised = portfolio.predictive_of([day], w), np.array([today[w != 0] @ w[w != 0]])
+        variances = day.variance[: _PATHS * count].reshape(_PATHS, plan.chains, -1).mean(axis=0, dtype=float)
+        columns = {
+            "return": realised,
+            **portfolio.forecast_columns(predictive, day.mean.mean(dtype=float), levels),
+            "logscore": predictive.log_density(realised),
+            "pit": predictive.cdf(realised),
+            "ess": summarise({"variance": variances}, 0.95)["ess"].to_numpy(),
+            "joint_logscore": np.where(np.isnan(today).all(), np.nan, log_mean_exp(day.log_density)),
+        }
+        rows.append({name: value.item() for name, value in columns.items()})
+        logs.append(day.log_density)
+        params = elements(sampler.identify(kept).params, sampler.axes, assets)  # type: ignore[arg-type]
+        means.append({name: draws.mean(dtype=float) for name, draws in params.items()})
+    forecasts = portfolio.without_zero_mean(pd.DataFrame(rows, index))
+    forecasts = pd.concat([forecasts, pd.DataFrame(held, index, [f"weight_{name}" for name in assets])], axis=1)
+    forecasts.attrs = dict(table.attrs)
+    doubts = score_doubts(np.array(logs))
+    if (poor := ~(forecasts["ess"] >= _LEAST_ESS)).mean() > 0.1:
+        doubts.append(f"{poor.sum()} of {len(poor)} windows have an ESS under {_LEAST_ESS}. Ask for more draws.")
+    check.warn(doubts)
+    info = {"method": "carried chains", "window": window, "expanding": bool(expanding), "draws": count}
+    return Backtest(forecasts, pd.DataFrame(means, index), model, levels, info)  # type: ignore[arg-type]

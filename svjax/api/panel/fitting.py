@@ -1,0 +1,63 @@
+"""Fit a model of several assets, and simulate from one."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from svjax.api import validation as check
+from svjax.api.panel.registry import result_of, sampler_of
+from svjax.api.panel.result import PanelFit
+from svjax.api.panel.validation import as_panel, as_plan
+from svjax.engines.panel import forecasting
+from svjax.engines.panel.sampling import sample
+from svjax.engines.runner import as_real
+from svjax.exceptions import InputError
+from svjax.models.panel import PanelModel
+from svjax.models.prior_sets import PriorChoice
+
+
+def fit(
+    y: Any,
+    model: PanelModel,
+    priors: PriorChoice = "default",
+    draws: int = 1000,
+    chains: int = 4,
+    seed: int = 0,
+    *,
+    warm_up: int | None = None,
+    thin: int | None = None,
+    zeros: str = "keep",
+    progress: bool = True,
+) -> PanelFit:
+    """`svjax.fit` for a table with a column for each asset.
+
+    ``warm_up`` sweeps come before the draws, and each draw takes ``thin`` sweeps. Their defaults are the model's.
+    """
+    sampler = sampler_of(model)
+    plan, table = as_plan(sampler, chains, draws, warm_up, thin, seed), as_panel(y, zeros)
+    run = sample(sampler, table.to_numpy(), sampler.prior(priors, table), plan, progress)
+    result = result_of(model)(table, model, priors if isinstance(priors, str) else dict(priors), run)
+    check.warn(result.doubts)
+    return result
+
+
+def simulate(model: PanelModel, params: Mapping[str, Any], n: int = 1000, seed: int = 0) -> pd.DataFrame:
+    """``n`` days. ``["y"]`` has the returns and ``["h"]`` their log variances, with a column for each asset.
+
+    ``["covariance"]`` has each day's matrix, row after row.
+    """
+    sampler, n = sampler_of(model), check.check_count("n", n)
+    words = check.generator(seed).integers(2**32, size=2, dtype=np.uint32)
+    path = forecasting.simulate(sampler, words, jax.tree.map(as_real, sampler.checked(params)), n)
+    y, covariance = (np.asarray(part, float) for part in path)
+    variances = np.einsum("tii->ti", covariance)
+    if not (fine := np.isfinite(y).all(axis=1) & (variances > 0).all(axis=1)).all():
+        raise InputError(
+            f"On day {np.argmin(fine) + 1} the simulated covariance overflows or turns singular. "
+            "Use calmer parameters or fewer days."
+        )
+    parts = {"y": y, "h": np.log(variances), "covariance": covariance.reshape(n, -1)}
+    return pd.concat({name: pd.DataFrame(part) for name, part in parts.items()}, axis=1)

@@ -1,0 +1,116 @@
+"""Paths into the future from the kept draws of any multivariate sampler, a compiled day at a time."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.linalg import solve_triangular
+
+from svjax.engines import runner
+from svjax.engines.panel.contract import Draw, Sampler
+from svjax.engines.panel.sampling import as_key, require_finite
+from svjax.kernels import variates
+from svjax.models.special import LOG_ROOT_2PI
+
+_LANES = 200
+
+
+class Day(NamedTuple):
+    """One day of many paths. Given its path, the day's returns are normal."""
+
+    covariance: Any  # (assets, assets), the mean over the paths
+    mean: Any  # (paths,), of the portfolio's return
+    variance: Any  # likewise
+    log_density: Any  # (paths,), of the returns that were passed in
+    returns: Any  # (paths, assets), drawn
+
+
+def _drawn(sampler: Sampler, key: Array, draw: Draw) -> tuple[Array, Array, Array]:
+    """The mean and covariance of the day's normal law, and returns from it."""
+    key_law, key_noise = jax.random.split(key)
+    mean, covariance = sampler.law(key_law, draw)
+    return mean, covariance, mean + jnp.linalg.cholesky(covariance) @ variates.normal(key_noise, mean.shape)
+
+
+def _log_density(y: Array, mean: Array, covariance: Array) -> Array:
+    seen = ~jnp.isnan(y)
+    root = jnp.linalg.cholesky(jnp.where(seen[:, None] & seen, covariance, jnp.eye(len(y))))
+    z = solve_triangular(root, jnp.where(seen, y - mean, 0), lower=True)
+    return -jnp.sum(z * z / 2 + jnp.log(jnp.diag(root)) + seen * LOG_ROOT_2PI)
+
+
+@runner.compiled("sampler")
+def _next_day(sampler: Sampler, words: Array, draws: Draw, weights: Array, y: Array) -> tuple[dict[str, Array], Day]:
+    def path(keys: Array, draw: Draw) -> tuple[dict[str, Array], Day]:
+        draw = sampler.step(keys[0], draw)
+        mean, covariance, drawn = _drawn(sampler, keys[1], draw)
+        portfolio = weights @ mean, weights @ covariance @ weights
+        day = Day(sampler.covariance(draw), *portfolio, _log_density(y, mean, covariance), drawn)
+        return sampler.observe(draw, drawn).day, day
+
+    with jax.default_matmul_precision("highest"):
+        latent, day = jax.vmap(path)(jax.random.split(as_key(words), (len(jax.tree.leaves(draws)[0]), 2)), draws)
+    return latent, day._replace(covariance=day.covariance.mean(axis=0))
+
+
+def _flat(draws: Draw) -> tuple[Draw, int]:
+    chains, count = jax.tree.leaves(draws)[0].shape[:2]
+    return jax.tree.map(lambda leaf: leaf.reshape(chains * count, *leaf.shape[2:]), draws), chains * count
+
+
+def days_ahead(sampler: Sampler, draws: Draw, paths: int, seed: Any, weights: np.ndarray, y: np.ndarray) -> list[Day]:
+    """A `Day` for each row of ``y (days, assets)``, whose values are scored and never conditioned on.
+
+    There are at least so many ``paths``. Path i starts from draw ``i`` of ``draws (chains, draws, ...)``, counted round
+    and round; or if there are fewer paths than draws, they start from evenly spaced ones.
+    """
+    (flat, count), lanes, weights, y = _flat(draws), runner.lanes(_LANES), runner.as_real(weights), runner.as_real(y)
+    total = -(-paths // lanes) * lanes
+    index = (np.arange(total) * max(count, total) // total % count).reshape(-1, lanes)
+    words = np.random.default_rng(seed).integers(2**32, size=(len(index), len(y), 2), dtype=np.uint32)
+
+    def work(batch: int) -> list[Day]:
+        days, draw = [], jax.tree.map(lambda leaf: leaf[index[batch]], flat)
+        for key, row in zip(words[batch], y, strict=True):
+            latent, day = _next_day(sampler, key, draw, weights, row)
+            draw = draw._replace(day=latent)
+            days.append(day)
+        return days
+
+    def joined(parts: tuple[Day, ...]) -> Day:
+        covariances, *rest = zip(*parts, strict=True)
+        return Day(np.mean(covariances, axis=0, dtype=float), *map(np.concatenate, rest))
+
+    days = [joined(parts) for parts in zip(*runner.run_all(work, range(len(index))), strict=True)]
+    require_finite(days)
+    return days
+
+
+@runner.compiled("sampler")
+def _covariances(sampler: Sampler, draws: Draw) -> Array:
+    with jax.default_matmul_precision("highest"):
+        return jax.vmap(sampler.covariance)(draws)
+
+
+def last_covariances(sampler: Sampler, draws: Draw) -> Iterator[np.ndarray]:
+    """Each draw's covariance on its own day, in batches, chain after chain."""
+    flat, count = _flat(draws)
+    jobs = list(runner.batches(np.arange(count), runner.lanes(_LANES)))
+    parts = runner.run_all(lambda job: _covariances(sampler, jax.tree.map(lambda leaf: leaf[job[0]], flat)), jobs)
+    return (part[:used] for part, (_, used) in zip(parts, jobs, strict=True))
+
+
+@runner.compiled("sampler", "days")
+def simulate(sampler: Sampler, words: Array, params: dict[str, Array], days: int) -> tuple[Array, Array]:
+    """Returns ``(days, assets)`` and their covariances."""
+
+    def day(draw: Draw, keys: Array) -> tuple[Draw, tuple[Array, Array]]:
+        y = _drawn(sampler, keys[0], draw)[2]
+        return sampler.step(keys[1], sampler.observe(draw, y)), (y, sampler.covariance(draw))
+
+    with jax.default_matmul_precision("highest"):
+        key_first, key_days = jax.random.split(as_key(words))
+        return jax.lax.scan(day, sampler.first_day(key_first, params), jax.random.split(key_days, (days, 2)))[1]
