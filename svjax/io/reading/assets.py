@@ -63,15 +63,17 @@ def _by_header(columns: list[Column]) -> Assets:
     if any(column.asset for column in columns):
         for column in columns:
             groups[column.asset].append(column)
-        return {name: group for name, group in groups.items() if name or numeric(group)}
+        kept = {name: group for name, group in groups.items() if numeric(group) or (name and not group[0].sample)}
+        return kept or {"": columns}
     usable = (*LEVELS, *RETURNS)
     parts = {column: ticker_and_role(column.name) for column in numeric(columns)}
     joined = any(part and part[1] in usable for column, part in parts.items() if column.role is None)
     if not joined or any(column.role in usable for column in parts):
         return {"": columns}
-    for column, part in parts.items():
-        if column.role is None:
-            groups[part[0] if part else column.label].append(replace(column, role=part[1]) if part else column)
+    unknown = {column: part for column, part in parts.items() if column.role is None}
+    all_joined = all(unknown.values())  # or else T. Rowe Price is a name like its neighbours
+    for column, part in unknown.items():
+        groups[part[0] if part and all_joined else column.label].append(replace(column, role=part[1] if part else None))
     for column, part in parts.items():
         for name, group in groups.items():
             if column.role is not None and (not part or part[0] == name or part[0] not in groups):

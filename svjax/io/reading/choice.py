@@ -31,13 +31,23 @@ def _counts_rows(column: Column) -> bool:
     return len(steps) > 1 and bool((steps == 1).all() or (steps == -1).all() or (not column.name and (steps > 0).all()))
 
 
+def _is_setting(column: Column) -> bool:
+    """Such as the number of decimals on every row, or whether the prices are adjusted."""
+    if column.role == "adjusted":
+        return all(text(cell).lower() in ("0", "1", "true", "false", "yes", "no") for cell in column.sample)
+    return column.role is None and len(column.sample) == 1 and len(column.cells) >= 10
+
+
 def value_column(columns: list[Column], wanted: str | None, kind: str) -> Column:
     if not columns:
         raise InputError("The file has no column of prices or returns beside its dates. Export it again with one.")
     if wanted is not None:
         return named(columns, wanted)
     usable = numeric(columns)
-    found = _candidates([c for c in columns if c in usable or (c.role in FIELDS and c.sample)] or columns, kind)
+    possible = [c for c in columns if (c in usable or (c.role in FIELDS and c.sample)) and not _is_setting(c)]
+    found = _candidates(possible or usable or columns, kind)
+    if len(found) > 1 and found[0].name and len({column.name for column in found}) == 1:
+        return named(found, found[0].name)
     if len(found) != 1:
         labels = some([column.label for column in found or usable or columns])
         raise InputError(f"Cannot tell which column to read. Choose one of {labels} with {option('column')}.")
@@ -69,7 +79,7 @@ def _persistence(values: np.ndarray) -> float:
 
 
 def wanders(values: np.ndarray) -> bool:
-    return len(values) >= _ENOUGH and np.ptp(values) > 0 and _persistence(values) > 0.9
+    return len(values) >= _ENOUGH and values.min() < values.max() and _persistence(values) > 0.9
 
 
 def kind_of(column: Column, values: np.ndarray) -> str | None:
@@ -81,6 +91,6 @@ def kind_of(column: Column, values: np.ndarray) -> str | None:
     if column.role in RETURNS or column.has_percent_signs:
         return None if level and len(values) >= 10 else "return"
     if level or (len(values) > 1 and looks_like_prices(values)):
-        gross = len(values) >= _ENOUGH and abs(np.median(values) - 1) < 0.05 and np.ptp(values) > 0
+        gross = len(values) >= _ENOUGH and abs(np.median(values) - 1) < 0.05 and values.min() < values.max()
         return None if gross and _persistence(values) < 0.3 else "price"  # 1.01 may be a return of 1%
     return "return" if np.mean(values < 0) > 0.1 else "price" if column.role in LEVELS else None

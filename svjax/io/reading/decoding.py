@@ -28,7 +28,7 @@ def decode(raw: bytes, encoding: str | None, log: Log) -> str:
         encoding = _code_page(raw)
         log.note(f"The text was taken as {encoding}.")
     try:
-        return raw.decode(encoding)
+        return raw.decode(str(encoding))
     except LookupError:
         raise InputError(f"There is no encoding {encoding!r}. Try utf-8, cp1252 or gbk.") from None
     except UnicodeError as error:

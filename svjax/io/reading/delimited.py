@@ -4,10 +4,11 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any
 
 from svjax.exceptions import InputError
-from svjax.io.reading.hints import SEPARATOR_NAMES, Hints, option
+from svjax.io.reading.hints import SEPARATOR_NAMES, Hints, option, quoted
 from svjax.io.reading.limits import check_size
 from svjax.io.reading.log import Log
 from svjax.io.reading.numbers import is_number
@@ -50,7 +51,7 @@ def _lines(content: str) -> list[str]:
     lines = content.split("\n")
     sample = spread([line for line in lines if line], 50)
     wrapped = re.compile(r'"((?:[^"]|"")*+)"')  # a spreadsheet that took each line for one cell saves it so
-    if all(wrapped.fullmatch(line) and re.search("[,;\t]", line) for line in sample):
+    if all(wrapped.fullmatch(line) and re.search("[,;\t]", line) and not is_number(line[1:-1]) for line in sample):
         lines = [found[1].replace('""', '"') if (found := wrapped.fullmatch(line)) else line for line in lines]
     return lines
 
@@ -78,7 +79,21 @@ def _separator(lines: list[str], hints: Hints) -> str:
         headed = any(len(row) == width and not count for row, count in zip(rows, values, strict=True))
         return round(share, 1) + 0.25 * headed, separator != hints.decimal
 
-    return max((s for s in _SEPARATORS if any(s in line for line in sample)), key=merit, default="")
+    best = max((s for s in _SEPARATORS if any(s in line for line in sample)), key=merit, default="")
+    if best == "," and not hints.decimal and _may_be_decimals(sample[:15], hints):
+        raise InputError(
+            f"Line {lines.index(filled[0]) + 1}: {quoted(filled[0])} could be one number or two. "
+            f"Say which with {option('decimal', ',')} or {option('separator', ',')}."
+        )
+    return best
+
+
+def _may_be_decimals(lines: list[str], hints: Hints) -> bool:
+    """Whether each is two runs of digits, and the first is neither a date nor a row counter."""
+    if not all(re.fullmatch(r"-?\d+(,\d+)?", line.strip()) for line in lines):
+        return False
+    firsts = [line.strip().split(",")[0] for line in lines]
+    return not is_date(firsts[0], hints) and {int(b) - int(a) for a, b in pairwise(firsts)} != {1}
 
 
 def _split(lines: list[str], separator: str) -> Grid:

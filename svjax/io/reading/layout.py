@@ -19,9 +19,11 @@ from svjax.io.reading.table import Cell, Column, Grid, Row, Table, spread, text
 from svjax.io.reading.vocabulary import is_missing, role_of
 
 _SUMMARY = re.compile(
-    r"(grand )?(total|sum|summe|gesamt|mean|average|median|count|rows|records)s?\b|合计|总计|合計|平均", re.I
+    r"(grand )?(total|sum|summe|gesamt|mean|average|median|min|max|std|count|rows|records)s?\b|合计|总计|合計|平均",
+    re.I,
 )
-_NUMBERLIKE = re.compile(r"^[-+]?(\d\S*|inf|infinity)$|(?<![\w.,])\d+[.,]\d+(?![\d.,])", re.I)
+_FRACTION = re.compile(r"(?<![\w.,])\d+[.,]\d+(?![\d.,])")
+_NUMBERLIKE = re.compile(rf"^[-+]?(\d\S*|inf|infinity)$|{_FRACTION.pattern}", re.I)
 _MOST_ABOVE = 1000  # rows
 
 
@@ -71,7 +73,10 @@ class _Shape:
             return False
         if self.date is None:
             return any(text(row[j]) for j in self.values if j < len(row))
-        return is_date(self._stamp(row), self.hints)
+        return len(row) > 1 and is_date(self._stamp(row), self.hints)
+
+    def is_comment(self, row: Row) -> bool:
+        return str(row[0]).startswith("#") and not is_missing(row[0]) and not self.is_data(row)
 
     def is_damaged(self, row: Row) -> bool:
         """Too like data to pass for a note. It stays in the table, where its fault gets a message."""
@@ -82,7 +87,9 @@ class _Shape:
         stamp = self._stamp(row)
         if is_date(stamp, self.hints):
             return len(row) > 1
-        return self._tally(row)[0] > 0 and (is_missing(stamp) or sum(map(str.isdigit, stamp)) >= 4)
+        numbers, words = self._tally(row)
+        priced = numbers > 2 and not words and any(_FRACTION.search(text(cell)) for cell in row)
+        return priced or (numbers > 0 and (is_missing(stamp) or sum(map(str.isdigit, stamp)) >= 4))
 
 
 def _kind(cell: Cell, hints: Hints) -> str:
@@ -95,10 +102,6 @@ def _is_summary(row: Row) -> bool:
     return bool(_SUMMARY.match(next(filter(None, map(text, row)), "")))
 
 
-def _is_comment(row: Row) -> bool:
-    return isinstance(row[0], str) and row[0].startswith("#") and not is_missing(row[0])
-
-
 def table_of(grid: Grid, hints: Hints, log: Log) -> Table:
     if not grid.rows:
         raise InputError("The file has no data.")
@@ -109,7 +112,7 @@ def table_of(grid: Grid, hints: Hints, log: Log) -> Table:
     if sum(is_date(name, hints) and not name.isdigit() for name in header.names[:20]) > 2:
         raise InputError("The dates run across the columns. Transpose the table, so that each date has a row.")
     body = range(first, last + 1)
-    kept = [i for i in body if grid.rows[i] not in header.rows and not _is_comment(grid.rows[i])]
+    kept = [i for i in body if grid.rows[i] not in header.rows and not shape.is_comment(grid.rows[i])]
     log.skipped["above the table"] += first - len(header.rows)
     log.skipped["of comments or repeated headers"] += len(body) - len(kept)
     log.skipped["below the table"] += len(grid.rows) - 1 - last

@@ -27,8 +27,8 @@ _DRESSED = re.compile(
 )
 _SIGNS = {"": 1, "+": 1, "-": -1, "()": -1}
 _DIGITS = {
-    mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{group}' ])(\d{{3}}\2|\d\d,)*\d{{3}})([{mark}]\d*)?")
-    for mark, group in (".,", ",.")
+    ".": re.compile(r"(\d*|[1-9]\d{0,2}([,' ])(\d{3}\2|\d\d,)*\d{3})(\.\d*)?"),  # India groups by twos
+    ",": re.compile(r"(\d*|[1-9]\d{0,2}([.' ])(\d{3}\2)*\d{3})(,\d*)?"),
 }
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u2010\u2019", "---'")
 

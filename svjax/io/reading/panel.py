@@ -1,6 +1,7 @@
 """Several assets' returns, from one file or from several."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,8 +18,11 @@ from svjax.io.reading.hints import Hints, listed, quoted, some
 from svjax.io.reading.log import Log
 from svjax.io.reading.quotes import File, Quotes
 from svjax.io.reading.sources import Source, table_from
-from svjax.io.reading.table import Column
+from svjax.io.reading.table import Column, text
+from svjax.io.reading.timeline import check_one_table
 from svjax.io.reading.vocabulary import FIELDS, NEVER, PRICES
+
+_DECIMAL = re.compile(r"\d[.,]\d")  # in a column of text, a sign of prices that cannot be read
 
 
 def read_panel(
@@ -101,6 +105,8 @@ def _about(place: str | None) -> Iterator[None]:
 
 
 def _assets(file: File, key: str | None, stem: str, column: str | None) -> Assets:
+    if file.hints.date_column is not None and column is None and (dates := file.timeline.column):
+        check_one_table(dates, file.timeline.used, "Read each table with sv.read_returns")
     assets = file.assets(without=[])
     if len(assets) > 1:
         return assets
@@ -113,7 +119,7 @@ def _assets(file: File, key: str | None, stem: str, column: str | None) -> Asset
         and 2 * len(fields) <= len(usable)
         and not any(c.role in PRICES for c in fields)
     ):
-        return _wide([c for c in columns if c in usable or (c.name and not c.sample)])
+        return _wide([c for c in columns if c in usable or (c.name and all(map(_DECIMAL.search, map(text, c.sample))))])
     own = usable[0].name if len(usable) == 1 and not fields and usable[0].name.lower() != "value" else ""
     return {key or name or own or stem or "asset": columns}
 
@@ -133,7 +139,7 @@ def _wide(columns: list[Column]) -> Assets:
 
 def _selected(assets: Assets, tickers: Iterable[str] | None, log: Log) -> list[str]:
     if tickers is None:
-        names = [name for name, columns in assets.items() if any(len(c.cells) > 1 for c in numeric(columns))]
+        names = [name for name, columns in assets.items() if any(c.sample and len(c.cells) > 1 for c in columns)]
         if names and (empty := [name for name in assets if name not in names]):
             log.doubts.append(f"{some(empty)} have no values or a single row, and were left out.")
         return names or list(assets)

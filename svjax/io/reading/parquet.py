@@ -9,7 +9,7 @@ import pandas as pd
 
 from svjax.exceptions import InputError
 from svjax.io.reading.hints import Hints, quoted
-from svjax.io.reading.limits import check_size
+from svjax.io.reading.limits import LIMITS, check_size
 from svjax.io.reading.log import Log
 from svjax.io.reading.table import Column, Table
 from svjax.io.reading.vocabulary import FIELDS, role_of
@@ -41,7 +41,7 @@ def table_of(raw: bytes, hints: Hints, log: Log) -> Table:
 
 
 def _stored(buffer: Any) -> Any:
-    """The columns of plain values. Text stays in its dictionary until its full size is known."""
+    """The columns of plain values. Text can far outgrow its stored size, so it is measured before it is built."""
     import pyarrow as pa
     import pyarrow.compute as pc
     import pyarrow.parquet as pq
@@ -49,15 +49,25 @@ def _stored(buffer: Any) -> Any:
     file = pq.ParquetFile(buffer)
     shape = file.metadata
     check_size(rows=shape.num_rows, columns=shape.num_columns, cells=shape.num_rows * shape.num_columns)
-    check_size(bytes=sum(shape.row_group(group).total_byte_size for group in range(shape.num_row_groups)))
+    chunks = [shape.row_group(i).column(j) for i in range(shape.num_row_groups) for j in range(shape.num_columns)]
+    check_size(bytes=sum(chunk.total_uncompressed_size for chunk in chunks))
     flat = [f.name for f in file.schema_arrow if not (f.type.num_fields or pa.types.is_fixed_size_binary(f.type))]
-    stored = pq.ParquetFile(buffer, read_dictionary=flat).read(flat)
+    deltas = [c for c in chunks if c.physical_type == "BYTE_ARRAY" and any("DELTA" in name for name in c.encodings)]
+    spelled_out = {chunk.path_in_schema for chunk in deltas}.intersection(flat)  # pyarrow has no dictionary for these
+    size = 0
+    if spelled_out:
+        rows = max(1, LIMITS["bytes"] // max(1, *(chunk.total_uncompressed_size for chunk in deltas)))
+        for batch in file.iter_batches(min(rows, 4096), columns=list(spelled_out)):
+            check_size(bytes=(size := size + batch.nbytes))
+    stored = pq.ParquetFile(buffer, read_dictionary=[name for name in flat if name not in spelled_out]).read(flat)
     coded = [chunk for column in stored.columns if pa.types.is_dictionary(column.type) for chunk in column.chunks]
-    check_size(bytes=sum(pc.sum(pc.binary_length(c.dictionary).take(c.indices)).as_py() or 0 for c in coded))
+    check_size(bytes=size + sum(pc.sum(pc.binary_length(c.dictionary).take(c.indices)).as_py() or 0 for c in coded))
     return stored
 
 
 def _cells(column: Any) -> pd.Series:
+    if str(column.type).startswith("decimal"):
+        column = column.cast("float64")
     values = column.to_pandas()
     if values.dtype.kind in "iuf":
         return values

@@ -15,6 +15,7 @@ from svjax.io.reading.log import Log
 from svjax.io.reading.numbers import values_of
 from svjax.io.reading.table import Column, Table, text
 from svjax.io.reading.timeline import Timeline, timeline_of
+from svjax.io.reading.vocabulary import is_missing
 
 _SENTINELS = (-99.99, -999, -999.99, -9999, -99999)  # how data libraries write a missing value
 _LEAP = 20  # a ratio of one price to the next that is more likely an error than a move
@@ -119,7 +120,7 @@ def _check_dated(file: File, column: Column, undated: pd.Index) -> None:
     """Only a row with neither a date nor a value can go."""
     dates = file.timeline.column
     for row in undated:
-        if dates and (text(dates.cells[row]) or text(column.cells[row])):
+        if dates and not (is_missing(text(dates.cells[row])) and is_missing(text(column.cells[row]))):
             if file.timeline.when.isna().all():
                 cure = (
                     f"Describe the dates with {option('date_format')}, or do without: {option('date_column', 'none')}"

@@ -19,11 +19,11 @@ from svjax.io.reading.table import Table
 
 Source = str | os.PathLike | IO
 
-_ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
+HDF5, _ZIP, _GZIP = b"\x89HDF", b"PK\x03\x04", b"\x1f\x8b"
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     b"%PDF": "a PDF document",
-    b"\x89HDF": "an HDF5 file, such as a saved result",
+    HDF5: "an HDF5 file, such as a saved result",
 }
 
 

@@ -10,10 +10,11 @@ from svjax.io.reading.dates import count_format, dates_of, holds_dates, is_sorte
 from svjax.io.reading.hints import Hints, option, quoted
 from svjax.io.reading.log import Log
 from svjax.io.reading.numbers import is_number
-from svjax.io.reading.spellings import clock_of
+from svjax.io.reading.spellings import by_pattern, clock_of, spelled
 from svjax.io.reading.table import Column, named, text
 from svjax.io.reading.vocabulary import CALENDAR, plain
 
+_RUN_TOGETHER = {"%y%m%d": 6, "%d%m%y": 6, "%m%d%y": 6, "%d%m%Y": 8, "%m%d%Y": 8}
 _DATELIKE = re.compile(r"\d\D+\d|\b(19|20)\d\d|^[^\W\d]{3}[-. ]+\d\d$")
 
 
@@ -37,12 +38,7 @@ def timeline_of(columns: list[Column], tickers: Column | None, hints: Hints, log
     if hints.date_column is not None:
         column = None if str(hints.date_column).lower() == "none" else named(columns, hints.date_column, "date_column")
     else:
-        column = (
-            _likeliest(shaped, calendar)
-            or _assembled(calendar)
-            or next(iter(calendar), None)
-            or _unnamed(columns, hints)
-        )
+        column = _likeliest(shaped, calendar) or _named(calendar, tickers) or _unnamed(columns, hints)
     used = [*shaped, *calendar, *([column] if column else [])]
     if column is None:
         log.note("There are no dates, so the first row is taken as the oldest.")
@@ -60,34 +56,46 @@ def timeline_of(columns: list[Column], tickers: Column | None, hints: Hints, log
 
 
 def _is_calendar(column: Column) -> bool:
-    """DAY is a ticker too, and its prices have decimals."""
-    fractions = any(re.fullmatch(r"-?\d{1,3}[.,]\d+", text(cell)) for cell in column.sample)
-    return bool(column.sample) and not (fractions and column.position > 0)
+    """DAY is a ticker and data is an English word, so their numbers have to count something."""
+    texts = [text(cell) for cell in column.sample]
+    if not texts or not all(map(is_number, texts)):
+        return bool(texts) or column.role == "date"
+    if plain(column.name) == "data":
+        return all(map(spelled, texts))
+    counts = pd.to_numeric(column.texts.str.replace(",", "."), errors="coerce").dropna()
+    return bool((counts % 1 == 0).all() or (column.position == 0 and count_format(column)) or is_sorted(counts))
 
 
 def _likeliest(shaped: list[Column], calendar: list[Column]) -> Column | None:
-    """The one named like a date, or else the first. Tables that stand side by side each have their own."""
+    """The one named like a date, or else the first."""
     best = next((column for column in [*calendar, *shaped] if column in shaped), None)
     if best is None or (best not in calendar and calendar and calendar[0].role == "date"):
         return None
-    for other in shaped:
-        alike = plain(other.name).rstrip("0123456789") == plain(best.name).rstrip("0123456789")
-        if other is not best and alike and not other.texts.equals(best.texts):
-            row = (other.texts != best.texts).idxmax()
-            raise InputError(
-                f"{other.at(row)} differs from the date in column {best.position + 1}. "
-                f"Choose the dates by position, as in {option('date_column', other.position + 1)}."
-            )
+    check_one_table(best, shaped, f"Choose the dates by position, with {option('date_column')}")
     return best
 
 
-def _assembled(calendar: list[Column]) -> Column | None:
+def check_one_table(dates: Column, others: list[Column], cure: str) -> None:
+    """Tables that stand side by side each have their own dates, under the same name."""
+    for other in others:
+        alike = plain(other.name).rstrip("0123456789") == plain(dates.name).rstrip("0123456789")
+        if alike and (differs := other.texts != dates.texts).any():
+            raise InputError(
+                f"{other.at(differs.idxmax())} differs from the date in column {dates.position + 1}. {cure}."
+            )
+
+
+def _named(calendar: list[Column], tickers: Column | None) -> Column | None:
+    """By name alone. A year or a month that many rows share is only a label."""
     parts = {column.role: column for column in calendar}
-    if not {"year", "month"} <= parts.keys():
+    found = next(iter(calendar), None)
+    if {"year", "month"} <= parts.keys():
+        day = parts.get("day") or parts.get("date")
+        written = parts["year"].texts + "-" + parts["month"].texts + "-" + (day.texts if day else "1")
+        found = replace(day or parts["year"], cells=written)
+    if found and found.role in ("year", "month") and not tickers and 2 * found.texts.nunique() < len(found.cells):
         return None
-    day = parts.get("day") or parts.get("date")
-    written = parts["year"].texts + "-" + parts["month"].texts + "-" + (day.texts if day else "1")
-    return replace(parts["year"], cells=written)
+    return found
 
 
 def _unnamed(columns: list[Column], hints: Hints) -> Column | None:
@@ -103,10 +111,13 @@ def _unnamed(columns: list[Column], hints: Hints) -> Column | None:
 
 
 def _is_clockwork(column: Column) -> bool:
-    """Whether it holds whole numbers of a date's size that run one way, as no price does."""
-    counts = pd.to_numeric(column.cells, errors="coerce")
-    steady = len(counts) > 5 and (counts % 1 == 0).all() and is_sorted(counts)
-    return bool(steady and count_format(column) in ("excel", "unix"))
+    """Whether it holds whole numbers that all spell dates, or have a date's size and run one way, as no price does."""
+    texts = [text(cell) for cell in column.sample]
+    if len(texts) < 6 or not all(cell.isdigit() and len(cell) >= 5 for cell in texts):
+        return False
+    if any(all(by_pattern(cell.zfill(width), pattern) for cell in texts) for pattern, width in _RUN_TOGETHER.items()):
+        return True
+    return is_sorted(pd.to_numeric(column.cells, errors="coerce")) and count_format(column) is not None
 
 
 def _with_times(dates: pd.Series, columns: list[Column]) -> pd.Series:

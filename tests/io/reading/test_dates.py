@@ -94,8 +94,9 @@ def test_one_date_out_of_order_gives_a_warning():
         read(dated(DAYS.strftime("%F").str.replace("2024-01-03", "2014-01-03")))
 
 
-def test_unreadable_dates_under_an_unknown_name_are_not_passed_over():
-    content = dated([f"{week} vko 2024" for week in range(30, 0, -1)], "aika")
+@pytest.mark.parametrize("pattern", ["%j pv %Y", "%m/%d", "%y%m%d", "%d%m%Y"])
+def test_unreadable_dates_under_an_unknown_name_are_not_passed_over(pattern):
+    content = dated(DAYS[:30][::-1].strftime(pattern), "aika")
     with pytest.raises(sv.InputError, match=r"Line 2.*--date-column none"):
         read(content)
     assert read(content, date_column="none").index.equals(pd.RangeIndex(30))
@@ -119,6 +120,7 @@ def test_other_ways_to_give_the_order():
     assert_same(read(rows("date,time,close", "{d},16:00,{p}")))
     assert_same(read(rows("Year,Month,Day,SPX", "{d:%Y,%m,%d},{p}")))
     assert_same(read(rows("Day,Updated,Date,SPX", "{d:%a},2024-02-20,{d},{p}")))
+    np.testing.assert_allclose(read(rows("year,close", "{d:%Y},{p}")), EXPECTED)
     np.testing.assert_allclose(read("day,close\n3,99\n2,110\n1,100\n"), EXPECTED)
     content = "".join(f"{day.timestamp():.0f},{price}\n" for day, price in zip(DAYS[::-1], walk(45)[::-1], strict=True))
     assert_same(read(content), log_returns(walk(45), DAYS))
@@ -126,7 +128,7 @@ def test_other_ways_to_give_the_order():
 
 def test_tables_side_by_side_do_not_share_dates():
     content = "Date,A,Date,B\n2024-01-02,5,2024-01-15,100\n2024-01-03,6,2024-01-16,110\n,,2024-01-18,99\n"
-    with pytest.raises(sv.InputError, match=r"Line 2.*--date-column 3"):
+    with pytest.raises(sv.InputError, match=r"Line 2.*--date-column"):
         read(content, column="B")
     assert_same(read(content, column="B", date_column=3))
     assert read(content, column="A", date_column=1, kind="price").index.tolist() == [pd.Timestamp("2024-01-03")]

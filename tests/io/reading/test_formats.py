@@ -45,8 +45,9 @@ def edited(book, old, new):
     return zipped(members | {sheet: members[sheet].replace(old, new)})
 
 
-def parquet(**columns):
-    return written(lambda buffer: pq.write_table(pa.table(columns), buffer))
+def parquet(delta=None, **columns):
+    options = {"use_dictionary": False, "column_encoding": {delta: "DELTA_BYTE_ARRAY"}} if delta else {}
+    return written(lambda buffer: pq.write_table(pa.table(columns), buffer, **options))
 
 
 FILES = {
@@ -61,6 +62,7 @@ FILES = {
         pl.from_pandas(FRAME).cast({"date": pl.Date, "close": pl.Decimal(6, 2)}).with_columns(tags=[1]).write_parquet
     ),
     "parquet with whole dates": lambda: parquet(date=[20240118, 20240116, 20240115], close=[99, 110, 100]),
+    "parquet with deltas": lambda: parquet("date", date=["2024-01-15", "2024-01-16", "2024-01-18"], x=[100, 110, 99]),
     "gzip": lambda: gzip.compress(TIDY.encode()),
     "zip": lambda: zipped({"prices.CSV": TIDY, "__MACOSX/._prices.CSV": "x"}),
 }
@@ -112,6 +114,7 @@ TOO_LARGE = {
     "xlsx with a far row": (lambda: edited(workbook(a=CELLS), b'<row r="4"', b'<row r="2000000000"'), "rows"),
     "xlsx with a far column": (lambda: edited(workbook(a=CELLS), b'r="B4"', b'r="XFD4"'), "cells"),
     "parquet of repeats": (lambda: parquet(close=[1.0] * 2000), "rows"),
+    "parquet of deltas": (lambda: parquet("close", close=["1" * 1000] * 900), "bytes"),
     "parquet of repeated text": (lambda: parquet(close=["1" * 1000] * 900), "bytes"),
 }
 

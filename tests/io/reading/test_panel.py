@@ -101,6 +101,8 @@ def test_tickers_in_turn_are_one_asset_with_a_warning():
         ([PRICES.to_csv()], {"tickers": ["X"]}, "no ticker 'X'"),
         ([PRICES.assign(R=EXPECTED["LOW"]).to_csv()], {}, "like prices and 'R' like returns"),
         ([PRICES.set_axis(["A", "B", "A"], axis=1).to_csv()], {}, "Two columns are named 'A'"),
+        ([PRICES.assign(B="1.5 pts").to_csv()], {}, "Line 2, column 'B'"),
+        (["Date,A,Date,B\n2024-01-02,5,2024-01-15,7\n"], {"date_column": 1}, "Read each table"),
         ([PRICES.to_csv(), "X\n100\n101\n"], {}, "cannot be lined up"),
         ([LONG.to_csv(index=False) + "2024-01-03,LOW,1,1,1\n"], {}, "Line 58.*appears twice"),
         ([LONG.to_csv(index=False) + "2024-01-03,,1,1,1\n"], {}, "Line 58.*names no asset"),
