@@ -27,7 +27,7 @@ from svjax.models.log_chi_square import MIXTURES, Mixture
 from svjax.models.sv import SV, Observation
 
 
-def _log_squares(y: Array) -> tuple[Array, Array]:
+def log_squares(y: Array) -> tuple[Array, Array]:
     """``log y^2``, and which days the mixture serves.
 
     It does not serve a return at or next to zero, whose log-likelihood is ``-h / 2`` and so is Gaussian as it stands.
@@ -43,12 +43,12 @@ def _terms(mixture: Mixture, z: Array) -> tuple[Array, list[Array]]:
     return top, [jnp.exp(log - top) for log in logs]
 
 
-def _log_density(mixture: Mixture, z: Array) -> Array:
+def mixture_log_density(mixture: Mixture, z: Array) -> Array:
     top, terms = _terms(mixture, z)
     return top + jnp.log(sum(terms))
 
 
-def _components(key: Array, mixture: Mixture, z: Array) -> tuple[Array, Array]:
+def draw_components(key: Array, mixture: Mixture, z: Array) -> tuple[Array, Array]:
     """The mean and precision of a component drawn for each day."""
     running = list(accumulate(_terms(mixture, z)[1]))
     threshold = variates.uniform(key, z.shape) * running[-1]
@@ -68,9 +68,9 @@ class MixtureSV(SV):
 
     def observation(self, params: Params, volume: bool = True) -> Callable[[Any], Observation]:
         def log_density(h: Array, y: Array) -> Array:
-            z, served = _log_squares(y)
+            z, served = log_squares(y)
             rest = jnp.where(jnp.isnan(y), 0, -h / 2)
-            return jnp.where(served, _log_density(MIXTURES[self.components], z - h) - z / 2, rest)
+            return jnp.where(served, mixture_log_density(MIXTURES[self.components], z - h) - z / 2, rest)
 
         return lambda x: lambda y: log_density(params["mu"] + x, y)
 
@@ -93,7 +93,7 @@ def mixture_states(
     mixture, (params, x), skewed = MIXTURES[components], state, "skew" in model.parameters
     exact = daily_log_likelihood(model, params, y)
     symmetric = {**params, "skew": jnp.zeros_like(params["mu"])} if skewed else params
-    z, served = _log_squares(y)
+    z, served = log_squares(y)
     log_factor = -params["mu"]  # takes y^2 to the square of a standard normal, times exp(x)
     if "nu" in model.parameters:
         unit = SV("t") if skewed else model
@@ -101,7 +101,7 @@ def mixture_states(
         log_factor += jnp.log(u / unit.law(params).scale ** 2)  # type: ignore[attr-defined]
     z += log_factor
 
-    mean, precision = _components(key_components, mixture, z - x)
+    mean, precision = draw_components(key_components, mixture, z - x)
     evidence = Evidence(
         jnp.where(served, z - mean, 0), jnp.where(served | jnp.isnan(y), 0, -0.5), jnp.where(served, precision, 0)
     )
@@ -112,7 +112,7 @@ def mixture_states(
 
     def log_weight(x: Array) -> Array:
         near_zero = -0.5 * jnp.where(jnp.isnan(y), 0, y * y * jnp.exp(log_factor - x))
-        weight = jnp.where(served, log_chi_square.log_density(z - x) - _log_density(mixture, z - x), near_zero)
+        weight = jnp.where(served, log_chi_square.log_density(z - x) - mixture_log_density(mixture, z - x), near_zero)
         return weight + exact(x) - daily_log_likelihood(model, symmetric, y)(x) if skewed else weight
 
     accepted = cut.accept(key_correct, cut.total(log_weight(new) - log_weight(x))) if corrected else ~cut.held

@@ -1,0 +1,109 @@
+"""Factor SV beside R's factorstochvol, its memory on 100 stocks, and how a sweep's cost grows."""
+
+import shutil
+import subprocess
+import tempfile
+import time
+import warnings
+
+import jax
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+
+import svjax as sv
+from scripts.benchmarks import peers
+from scripts.benchmarks.measure import against, in_fresh_process, show, timed
+from svjax.api import panel
+from svjax.engines.panel.factor import FactorSampler
+from svjax.engines.panel.sampling import advance_chain, padded, start_chain
+from svjax.engines.runner import workers
+from svjax.models.factor import FactorSV
+from tests import factor_data, shared_data
+
+DRAWS, PEER_DRAWS, PEER_BURN_IN, SWEEPS = 1000, 3000, 500, 200
+ASSETS, DAYS, GROWTH = 25, 1024, 4
+
+
+def stocks(file: str, assets: int, factors: int, days: int) -> pd.DataFrame:
+    """Real returns, or simulated ones of their size where those are absent."""
+    if shared_data.AVAILABLE:
+        return factor_data.demeaned_returns(file)
+    return factor_data.simulated_returns(assets, factors, days)
+
+
+def fitted(y: pd.DataFrame, factors: int, priors: dict | str, draws: int) -> panel.PanelFit:
+    with warnings.catch_warnings(action="ignore", category=sv.ConvergenceWarning):
+        return panel.fit(y, FactorSV(factors), priors, draws, progress=False)
+
+
+def median_ess(entries: np.ndarray) -> float:
+    """Over the last axis of draws (chains, draws, entries)."""
+    return float(np.median(array_stats.ess(np.moveaxis(entries, 2, 0))))
+
+
+def factorstochvol(y: pd.DataFrame, factors: int) -> peers.Peer | None:
+    probe = ["Rscript", "-e", "loadNamespace('factorstochvol')"]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(f"{folder}/y.txt", y.to_numpy())
+        script = ["Rscript", peers.HERE / "factorstochvol.R", f"{folder}/y.txt"]
+        children = [
+            subprocess.Popen(
+                [*script, f"{folder}/{seed}.txt", *map(str, (factors, seed, PEER_DRAWS, PEER_BURN_IN))],
+                stdout=subprocess.PIPE,
+                text=True,
+            )
+            for seed in range(workers())
+        ]
+        seconds = np.mean([float(child.communicate()[0].split()[-1]) for child in children])
+        chains = [np.loadtxt(f"{folder}/{seed}.txt") for seed in range(workers())]
+    burn_in = seconds * PEER_BURN_IN / (PEER_DRAWS + PEER_BURN_IN)
+    # Each chain is judged alone, so that the peer loses nothing if two settle in different modes.
+    return peers.Peer(sum(median_ess(chain[None]) for chain in chains), seconds - burn_in, burn_in)
+
+
+def dow_30() -> None:
+    y = stocks("dow30_2008_2015.csv", 30, 3, 1961)
+    timing = timed(lambda: fitted(y, 3, factor_data.REFERENCE_PRIORS, DRAWS), repeats=1)
+    ess = median_ess(timing.result.last_covariance()[..., *np.tril_indices(y.shape[1])])
+    detail = f"ESS {ess:.0f} in {timing.warm:.1f} s with warm-up and daily summaries; first call {timing.first:.1f} s"
+    show("Dow 30, 3 factors: the last day's covariances", f"{ess / timing.warm:.0f} ESS/s ({detail})")
+    if (peer := factorstochvol(y, 3)) is None:
+        return show("factorstochvol", "not installed")
+    show("factorstochvol", f"{peer.rate:.1f} ESS/s (ESS {peer.ess:.0f} in {peer.seconds:.1f} s, burn-in not charged)")
+    against("  times factorstochvol's rate", ess / timing.warm / peer.rate, at_least=3)
+
+
+def large_fit(draws: int) -> float:
+    y, start = stocks("us100_2012_2017.csv", 100, 5, 1257), time.perf_counter()
+    fitted(y, 5, "default", draws).covariance()
+    return time.perf_counter() - start
+
+
+def hundred_stocks() -> None:
+    seconds, peak_gb = in_fresh_process(large_fit, DRAWS)
+    show("100 stocks, 5 factors, with compilation", f"{seconds:.0f} s")
+    against("  peak memory, GB", peak_gb, at_most=4)
+
+
+def sweep_seconds(assets: int, days: int) -> float:
+    sampler, y, words = FactorSampler(FactorSV(3)), factor_data.simulated_returns(assets, 3, days), np.zeros(2, "u4")
+    given = padded(y.to_numpy()), sampler.prior("default", y)
+    state = jax.device_get(start_chain(sampler, words, *given))
+    timing = timed(lambda: jax.block_until_ready(advance_chain(sampler, words, state, *given, 1, SWEEPS, False)), 1)
+    show(f"One sweep, {assets} assets, {days} days", f"{1e3 * timing.warm / SWEEPS:.2f} ms")
+    return timing.warm / SWEEPS
+
+
+def growth() -> None:
+    base = sweep_seconds(ASSETS, DAYS)
+    for name, size in {"assets": (GROWTH * ASSETS, DAYS), "days": (ASSETS, GROWTH * DAYS)}.items():
+        against(f"  power of the {name}", np.log(sweep_seconds(*size) / base) / np.log(GROWTH), at_most=1.15)
+
+
+def run() -> None:
+    dow_30()
+    hundred_stocks()
+    growth()

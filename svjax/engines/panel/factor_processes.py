@@ -1,0 +1,222 @@
+"""The processes that the factors' covariance can follow, behind one interface."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from svjax import kernels
+from svjax.engines.panel.factor_priors import FactorPrior
+from svjax.kernels import variates, wishart_process
+from svjax.kernels.factor import autoregression
+from svjax.kernels.factor.collapsed import collapsed_parameters
+from svjax.kernels.factor.coupled_paths import update_paths
+from svjax.kernels.factor.interweaving import Loadings, rescale
+from svjax.kernels.factor.regimes import draw_regimes, regime_log_likelihood
+from svjax.kernels.factor.steps import update_in_turn
+from svjax.kernels.matrices import Spectrum, unpacked
+from svjax.kernels.wishart_process import WishartState
+from svjax.models.factor import FactorSV, Params
+from svjax.models.factor_dynamics import Autoregression, levels_of
+from svjax.models.panel import space_of
+from svjax.models.priors import Normal
+from svjax.models.space import Space
+from svjax.models.sv import SV
+
+Day = dict[str, Array]
+
+
+def first_values(key: Array, space: Space, typical: dict[str, Any], shape: tuple[int, ...]) -> Params:
+    """Values scattered about the ``typical`` ones, or about the middle of a prior that excludes those."""
+    centre = space.unconstrain({name: jnp.full(shape, typical[name], float) for name in typical})
+    scatter = 0.5 * (variates.uniform(key, centre.shape) - 0.5)
+    return space.constrain(jnp.where(jnp.isfinite(centre), centre, 0) + scatter)[0]
+
+
+@dataclass(frozen=True)
+class Process(ABC):
+    """Its state has a field ``params``. Factors are ``(factors, days)``, and NaN on days with no returns."""
+
+    model: FactorSV
+
+    @abstractmethod
+    def start(self, key: Array, factors: Array, prior: FactorPrior) -> Any: ...
+
+    @abstractmethod
+    def whitener(self, state: Any) -> Array:
+        """Matrices ``(factors, factors, days)`` that make the factors standard normal."""
+
+    @abstractmethod
+    def rescale(self, key: Array, state: Any, loadings: Loadings, factors: Array) -> tuple[Any, Array]:
+        """Interweave: the new state, and how far to lower the log of each factor's square."""
+
+    @abstractmethod
+    def update(self, key: Array, state: Any, factors: Array, prior: FactorPrior, adapt: Array) -> Any: ...
+
+    @abstractmethod
+    def params(self, state: Any) -> Params: ...
+
+    @abstractmethod
+    def days(self, state: Any, index: Array) -> Day:
+        """The latent state on these days, which are the first axis."""
+
+    @abstractmethod
+    def root(self, day: Day) -> Array:
+        """The Cholesky factor of one day's covariance."""
+
+    @abstractmethod
+    def next_day(self, key: Array, params: Params, day: Day | None) -> Day:
+        """The day after ``day``, or the first."""
+
+
+class LogVarianceState(NamedTuple):
+    params: Params
+    paths: dict[str, Array]  # g and any regime, (factors, days)
+
+
+class LogVariances(Process):
+    """Uncorrelated factors, whose log variances are as in `svjax.models.factor_dynamics`."""
+
+    def start(self, key: Array, factors: Array, prior: Any) -> LogVarianceState:
+        typical = {"mu": 0.0, "phi": 0.95, "sigma": 0.25, "gap": 0.7, "stay": 0.985, "stop": 0.5}
+        names = *prior.factors.priors, *prior.factors.fixed
+        values = first_values(key, prior.factors, {n: typical[n.split("_")[0]] for n in names}, (len(factors),))
+        del values["mu"]
+        params = {"factor_phi": values.pop("phi"), "factor_sigma": values.pop("sigma"), **values}
+        if self.model.dynamics == "var":
+            params |= {"spillover": jnp.zeros((len(factors),) * 2), "factor_corr": jnp.eye(len(factors))}
+        paths = {"g": jnp.zeros_like(factors)}
+        if self.model.regimes > 1:
+            paths["regime"] = jnp.zeros(factors.shape, jnp.int32)
+        return LogVarianceState(params, paths)
+
+    def whitener(self, state: LogVarianceState) -> Array:
+        return jnp.eye(self.model.factors)[..., None] * jnp.exp(-state.paths["g"] / 2)
+
+    def rescale(self, key: Array, state: LogVarianceState, loadings: Loadings, factors: Array) -> tuple[Any, Array]:
+        process, g = Autoregression.of(state.params), state.paths["g"]
+        shocks = process.shocks(g, levels_of(self.model, *state))
+        units = jax.vmap(lambda unit: process.shocks(unit[:, None] + 0 * g, 0 * g))(jnp.eye(len(g))).reshape(len(g), -1)
+        pull, precision = units @ shocks.ravel(), units @ units.T
+        shifts = rescale(key, loadings, lambda shifts: shifts @ (pull - precision @ shifts / 2))
+        return state._replace(paths=state.paths | {"g": g - shifts[:, None]}), shifts
+
+    def update(self, key: Array, state: LogVarianceState, factors: Array, prior: Any, adapt: Array) -> Any:
+        if self.model.dynamics == "ar" and self.model.regimes == 1:
+            return self._one_by_one(key, state, factors, prior.factors)
+        return self._coupled(key, state, factors, prior)
+
+    def _one_by_one(self, key: Array, state: LogVarianceState, factors: Array, space: Space) -> LogVarianceState:
+        def update(key: Array, phi: Array, sigma: Array, g: Array, y: Array) -> kernels.SVState:
+            key_states, key_parameters = jax.random.split(key)
+            one = kernels.SVState({"mu": jnp.zeros_like(phi), "phi": phi, "sigma": sigma}, g)
+            return kernels.block_states(key_states, collapsed_parameters(key_parameters, one, y, space), y, SV())[0]
+
+        old = state.params["factor_phi"], state.params["factor_sigma"], state.paths["g"]
+        params, g = jax.vmap(update)(jax.random.split(key, len(factors)), *old, factors)
+        return LogVarianceState({"factor_phi": params["phi"], "factor_sigma": params["sigma"]}, {"g": g})
+
+    def _coupled(self, key: Array, state: LogVarianceState, factors: Array, prior: Any) -> LogVarianceState:
+        keys, (params, paths), priors = jax.random.split(key, 6), state, prior.factors.priors
+        process, levels = Autoregression.of(params), levels_of(self.model, params, paths)
+        g = update_paths(keys[0], process, paths["g"], levels, factors)
+        if self.model.dynamics == "var":
+            spillover = prior.spillover if isinstance(prior.spillover, Normal) else None
+            params = autoregression.update_transition(keys[1], params, g, levels, priors.get("phi"), spillover)
+            params = autoregression.update_shocks(keys[2], params, g, levels, priors["sigma"])
+        if "sigma" in priors:
+            params, g = autoregression.stretch(keys[3], params, g, levels, factors, priors["sigma"])
+        if self.model.regimes == 1:
+            return LogVarianceState(params, {"g": g})
+        regime = draw_regimes(keys[4], self.model.switching, params, Autoregression.of(params), g, paths["regime"])
+        paths = {"g": g, "regime": regime}
+        return LogVarianceState(self._switching_parameters(keys[5], params, paths, prior.factors), paths)
+
+    def _switching_parameters(self, key: Array, params: Params, paths: dict[str, Array], space: Space) -> Params:
+        """Each factor's gaps and chances of switching, and its phi and sigma unless a regression has drawn those."""
+        model, separate = self.model, self.model.dynamics == "ar"
+        names = *model.switching.parameters, *("factor_phi", "factor_sigma") * separate
+        chosen = {name: (space.priors | space.fixed)[name.removeprefix("factor_")] for name in names}
+        process = Autoregression.of(params)
+
+        def factor(j: Array, params: Params) -> Params:
+            def having(own: Params) -> Params:
+                return params | {name: params[name].at[j].set(own[name]) for name in names}
+
+            def log_likelihood(own: Params) -> Array:
+                law = Autoregression.of(having(own)) if separate else process
+                path = law.log_density(paths["g"], levels_of(model, having(own), paths))
+                return path + regime_log_likelihood(model.switching, own, paths["regime"][j])
+
+            own = {name: params[name][j] for name in names}
+            return having(update_in_turn(jax.random.fold_in(key, j), own, space_of(chosen, *names), log_likelihood))
+
+        return jax.lax.fori_loop(0, model.factors, factor, params)
+
+    def params(self, state: LogVarianceState) -> Params:
+        return state.params
+
+    def days(self, state: LogVarianceState, index: Array) -> Day:
+        return {name: path.T[index] for name, path in state.paths.items()}
+
+    def root(self, day: Day) -> Array:
+        return jnp.diag(jnp.exp(day["g"] / 2))
+
+    def next_day(self, key: Array, params: Params, day: Day | None) -> Day:
+        (key_regime, key_noise), model = jax.random.split(key), self.model
+        new = {"g": variates.normal(key_noise, (model.factors,))}
+        if model.regimes > 1:
+            if day is None:
+                chances = model.switching.regime_shares(params).T
+            else:
+                chances = model.switching.switches(params)[day["regime"], :, jnp.arange(model.factors)]
+            new["regime"] = jax.random.categorical(key_regime, jnp.log(chances)).astype(jnp.int32)
+        process, level = Autoregression.of(params), levels_of(model, params, new)
+        return new | {"g": process.first(new["g"], level) if day is None else process.next(new["g"], day["g"], level)}
+
+
+class Wishart(Process):
+    """Correlated factors, whose covariance follows `svjax.kernels.wishart_process` about the identity."""
+
+    def start(self, key: Array, factors: Array, prior: Any) -> WishartState:
+        return wishart_process.start(key, factors.T, prior.factors)
+
+    def whitener(self, state: WishartState) -> Array:
+        spectrum = Spectrum.of(unpacked(state.path))
+        return spectrum.having(jnp.exp(-spectrum.held / 2))
+
+    def rescale(self, key: Array, state: WishartState, loadings: Loadings, factors: Array) -> tuple[Any, Array]:
+        """The factors are rescaled under the same covariances, which is shallow interweaving."""
+        parts, days = self.whitener(state) * jnp.nan_to_num(factors), jnp.sum(~jnp.isnan(factors[0]))
+        squares = jnp.einsum("ijt,ikt->jk", parts, parts)
+
+        def log_density(shifts: Array) -> Array:
+            return -0.5 * (jnp.exp(-shifts / 2) @ squares @ jnp.exp(-shifts / 2) + days * jnp.sum(shifts))
+
+        return state, rescale(key, loadings, log_density)
+
+    def update(self, key: Array, state: WishartState, factors: Array, prior: Any, adapt: Array) -> WishartState:
+        return wishart_process.sweep(key, state, factors.T, prior.factors, adapt)
+
+    def params(self, state: WishartState) -> Params:
+        return {"factor_d": state.params["d"], "factor_nu": state.params["nu"]}
+
+    def days(self, state: WishartState, index: Array) -> Day:
+        return {"factor_covariance": wishart_process.covariances(state.path[:, index])}
+
+    def root(self, day: Day) -> Array:
+        return jnp.linalg.cholesky(day["factor_covariance"])
+
+    def next_day(self, key: Array, params: Params, day: Day | None) -> Day:
+        count = self.model.factors
+        own = {"d": params["factor_d"], "nu": params["factor_nu"], "mu": jnp.zeros(count * (count + 1) // 2)}
+        if day is None:
+            return {"factor_covariance": wishart_process.first_covariance(key, own)}
+        return {"factor_covariance": wishart_process.next_covariance(key, own, day["factor_covariance"])}
+
+
+def process_of(model: FactorSV) -> Process:
+    return Wishart(model) if model.dynamics == "wishart" else LogVariances(model)

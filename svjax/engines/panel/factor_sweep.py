@@ -1,0 +1,174 @@
+"""The factor model's state, its start and one sweep.
+
+Given the factors and loadings, the assets' residuals and the factors are univariate stochastic volatility series. Given
+the volatilities, the factors and the loadings are regressions on each other. Each sweep draws the factors afresh, so
+the state holds nothing that is tied to the returns it last saw.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from svjax import kernels
+from svjax.engines.panel.factor_priors import FactorPrior, drifting_loadings
+from svjax.engines.panel.factor_processes import first_values, process_of
+from svjax.kernels import SVState, variates
+from svjax.kernels.factor.drift import update_drifts
+from svjax.kernels.factor.interweaving import Drift, Loadings, shear
+from svjax.kernels.factor.jumps import update_jumps, without_jumps
+from svjax.kernels.factor.regressions import Regression, common_part, draw_factors, draw_loadings
+from svjax.kernels.factor.shrinkage import update_variances
+from svjax.models.factor import FactorSV, Params
+from svjax.models.space import Space
+
+
+class Jumps(NamedTuple):
+    params: Params
+    jumped: Array  # (assets, days)
+
+
+class FactorState(NamedTuple):
+    """What a model lacks is None."""
+
+    loadings: Array  # (assets, factors); the level, if they vary
+    log_shrinkage: Array | None  # likewise, the log of the normal-gamma prior's variances
+    drift: SVState | None  # phi and sigma like the loadings, and paths (assets, factors, days)
+    errors: SVState  # (assets, ...)
+    spread: Array | None  # (assets, days), what a t error's mixing variable multiplies its variance by
+    jumps: Jumps | None
+    process: Any
+    factors: Array  # (factors, days); only reported
+    reference: Array  # the loadings whose signs and order the reports follow
+
+    @property
+    def loading_paths(self) -> Array:
+        return self.loadings[..., None] + (0 if self.drift is None else self.drift.x)
+
+    @property
+    def error_variance(self) -> Array:
+        return jnp.exp(self.errors.h) * (1 if self.spread is None else self.spread)
+
+    @property
+    def jump_variance(self) -> Array:
+        return jnp.zeros(()) if self.jumps is None else self.jumps.jumped * self.jumps.params["jump_sd"][:, None] ** 2
+
+
+def start(model: FactorSV, key: Array, y: Array, prior: FactorPrior) -> FactorState:
+    keys, assets, scale = jax.random.split(key, 5), len(y), prior.scale
+    unit = jnp.linalg.qr(prior.guess.loadings.T)[1].T if model.triangular else prior.guess.loadings
+    unit *= 1 + 0.1 * variates.normal(keys[0], unit.shape)
+    factors = jnp.linalg.solve(
+        unit.T @ unit + 0.1 * jnp.eye(model.factors), unit.T @ jnp.nan_to_num(y / scale[:, None])
+    )
+
+    def for_assets(key: Array, space: Space, shape: tuple[int, ...] = (), **typical: Any) -> Params:
+        rows = {name: jnp.broadcast_to(value, assets) for name, value in typical.items()}
+        return jax.vmap(partial(first_values, shape=shape))(jax.random.split(key, assets), space, rows)
+
+    mu = 2 * jnp.log(scale) + prior.guess.log_variances
+    errors = SVState(for_assets(keys[1], prior.errors, mu=mu, phi=0.9, sigma=0.3, nu=10.0), jnp.zeros_like(y))
+    drift = jumps = None
+    if prior.drift is not None:
+        params = for_assets(keys[2], prior.drift, (model.factors,), phi=0.985, sigma=0.01 * scale)
+        params = {name: values * drifting_loadings(model, assets) for name, values in params.items()}
+        drift = SVState(params, jnp.zeros((*unit.shape, y.shape[1])))
+    if prior.jumps is not None:
+        jumps = Jumps(for_assets(keys[3], prior.jumps, jump_prob=0.01, jump_sd=3 * scale), jnp.zeros(y.shape, bool))
+    return FactorState(
+        unit * scale[:, None],
+        jnp.zeros_like(unit) if model.shrinks else None,
+        drift,
+        errors,
+        jnp.ones_like(y) if model.errors == "t" else None,
+        jumps,
+        process_of(model).start(keys[4], jnp.where(jnp.isnan(y).all(axis=0), jnp.nan, factors), prior),
+        factors,
+        unit,
+    )
+
+
+def _loading_sd(state: FactorState, prior: FactorPrior) -> Array:
+    return prior.loading_sd * (1 if state.log_shrinkage is None else jnp.exp(state.log_shrinkage / 2))
+
+
+def _regress(key: Array, state: FactorState, y: Array, whitener: Array, prior: Any) -> tuple[FactorState, Array]:
+    """New factors and loadings, with the jumps' sizes integrated out, and the residuals."""
+    keys, missing = jax.random.split(key, 4), jnp.isnan(y)
+    precision, y = jnp.where(missing, 0, 1 / (state.error_variance + state.jump_variance)), jnp.where(missing, 0, y)
+    state = state._replace(factors=draw_factors(keys[0], y, precision, state.loading_paths, whitener))
+    regression = Regression.of(y - common_part(state.loading_paths, state.factors), precision, state.factors)
+    if state.log_shrinkage is not None:
+        loadings, log_shrinkage, regression = update_variances(
+            keys[1], state.loadings, state.log_shrinkage, prior.loading_sd, prior.shrinkage, regression
+        )
+        state = state._replace(loadings=loadings, log_shrinkage=log_shrinkage)
+    sd = _loading_sd(state, prior)
+    state = state._replace(loadings=draw_loadings(keys[2], state.loadings, sd, regression))
+    residuals = y - common_part(state.loading_paths, state.factors)
+    if state.drift is not None:
+        levelled = SVState(state.drift.params | {"mu": state.loadings}, state.drift.x)
+        (params, x), residuals = update_drifts(keys[3], levelled, residuals, precision, state.factors, sd, prior.drift)
+        state = state._replace(loadings=params.pop("mu"), drift=SVState(params, x))
+    return state, jnp.where(missing, jnp.nan, residuals)
+
+
+def _interweave(
+    model: FactorSV, key: Array, state: FactorState, whitener: Array, seen: Array, prior: Any
+) -> FactorState:
+    key_shear, key_scale = jax.random.split(key)
+    drift = state.drift
+    moving = drift and Drift(drift.x, drift.params["phi"], drift.params["sigma"], prior.drift.priors["sigma"])
+    loadings, factors = Loadings(state.loadings, _loading_sd(state, prior), moving), state.factors
+    if model.factors > 1:
+        loadings, factors = shear(key_shear, loadings, factors, whitener, seen, model.triangular)
+    process, shifts = process_of(model).rescale(key_scale, state.process, loadings, jnp.where(seen, factors, jnp.nan))
+    level, _, moving = loadings.times(jnp.exp(shifts / 2))
+    drift = moving and SVState({"phi": moving.phi, "sigma": moving.sigma}, moving.path)
+    return state._replace(loadings=level, drift=drift, process=process, factors=factors * jnp.exp(-shifts / 2)[:, None])
+
+
+def _update_errors(model: FactorSV, key: Array, state: FactorState, residuals: Array, prior: Any) -> FactorState:
+    key_sizes, key_errors, key_jumps = jax.random.split(key, 3)
+    univariate, errors = model.idiosyncratic, residuals
+    if state.jumps is not None:
+        errors = without_jumps(key_sizes, residuals, state.error_variance, state.jump_variance)
+
+    def update(key: Array, one: SVState, y: Array, space: Space) -> tuple[SVState, Array | None]:
+        key_states, key_parameters, key_mixing = jax.random.split(key, 3)
+        one = kernels.mixture_states(key_states, one, y, univariate)[0]
+        one = kernels.conjugate_parameters(key_parameters, one, y, univariate, space)[0]
+        if model.errors == "normal":
+            return one, None
+        return one, (1 - 2 / one.params["nu"]) / kernels.draw_mixing(key_mixing, one, y, univariate)["u"]
+
+    updated, spread = jax.vmap(update)(jax.random.split(key_errors, len(errors)), state.errors, errors, prior.errors)
+    state = state._replace(errors=updated, spread=spread)
+    if state.jumps is None:
+        return state
+    keys = jax.random.split(key_jumps, len(errors))
+    jumps = jax.vmap(update_jumps)(keys, state.jumps.params, residuals, state.error_variance, prior.jumps)
+    return state._replace(jumps=Jumps(*jumps))
+
+
+def _rounds(model: FactorSV) -> int:
+    """Updates of the factors' side for each one of the assets' errors. Covariances owe most of their uncertainty to it."""
+    return 1 if model.varying_loadings or model.dynamics == "wishart" else 2
+
+
+def sweep(model: FactorSV, key: Array, state: FactorState, y: Array, prior: FactorPrior, adapt: Array) -> FactorState:
+    """``y`` is ``(assets, days)``."""
+    process, seen = process_of(model), ~jnp.isnan(y).all(axis=0)
+
+    def factor_round(carry: tuple[FactorState, Array], key: Array) -> tuple[tuple[FactorState, Array], None]:
+        keys, whitener = jax.random.split(key, 3), process.whitener(carry[0].process)
+        state, residuals = _regress(keys[0], carry[0], y, whitener, prior)
+        state = _interweave(model, keys[1], state, whitener, seen, prior)
+        moved = process.update(keys[2], state.process, jnp.where(seen, state.factors, jnp.nan), prior, adapt)
+        return (state._replace(process=moved), residuals), None
+
+    keys = jax.random.split(key, 1 + _rounds(model))
+    (state, residuals), _ = jax.lax.scan(factor_round, (state, y), keys[1:])
+    return _update_errors(model, keys[0], state, residuals, prior)

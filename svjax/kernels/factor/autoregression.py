@@ -1,0 +1,92 @@
+"""The parameters of the vector autoregression of the factors' log variances.
+
+The transition and the shocks' covariance are proposed from their regression on the path. A Metropolis step supplies
+the rest of the prior, stationarity and the first day. The shocks' correlations have the prior LKJ(2).
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from svjax.filters.kalman_scans import affine, choose_scan
+from svjax.kernels.conjugate import log_prior
+from svjax.kernels.factor.steps import newton_steps
+from svjax.kernels.matrices import inverse_wishart, normal_given
+from svjax.kernels.state import metropolis
+from svjax.models.factor import Params
+from svjax.models.factor_dynamics import Autoregression
+from svjax.models.priors import Normal, Prior
+
+
+def _first_day(params: Params, g: Array, levels: Array) -> Array:
+    return Autoregression.of(params).log_density(g[:, :1], levels[:, :1])
+
+
+def _regression(transition: Array, g: Array, levels: Array) -> tuple[Array, Array]:
+    """The regressors and the residuals."""
+    lagged = g[:, :-1] - levels[:, 1:]
+    return lagged, (g - levels)[:, 1:] - transition @ lagged
+
+
+def update_transition(
+    key: Array, params: Params, g: Array, levels: Array, phi: Prior | None, spillover: Normal | None
+) -> Params:
+    """``factor_phi`` and ``spillover`` together. One whose prior is None stays as it is."""
+    key_draw, key_accept = jax.random.split(key)
+    (transition, whitener, _), own = Autoregression.of(params), jnp.eye(len(g), dtype=bool)
+    lagged, residuals = _regression(transition, g, levels)
+    shock = whitener.T @ whitener
+    precision, pull = jnp.kron(shock, lagged @ lagged.T), shock @ residuals @ lagged.T
+    if spillover is not None:
+        weight = ~own / spillover.sd**2
+        precision, pull = precision + jnp.diag(weight.ravel()), pull + weight * (spillover.mean - transition)
+    free = jnp.where(own, phi is not None, spillover is not None).ravel()
+    change = normal_given(key_draw, jnp.where(free[:, None] & free, precision, jnp.eye(own.size)), pull.ravel())
+    moved = transition + (free * change).reshape(own.shape)
+    new = {**params, "factor_phi": jnp.diagonal(moved), "spillover": jnp.where(own, 0, moved)}
+
+    def left_out(params: Params) -> Array:
+        return _first_day(params, g, levels) + (0 if phi is None else jnp.sum(log_prior(phi, params["factor_phi"])))
+
+    return metropolis(key_accept, left_out(new) - left_out(params), new, params)[0]
+
+
+def update_shocks(key: Array, params: Params, g: Array, levels: Array, sigma: Prior) -> Params:
+    """``factor_sigma`` and ``factor_corr`` together."""
+    key_draw, key_accept = jax.random.split(key)
+    residuals, count = _regression(Autoregression.of(params).transition, g, levels)[1], len(g)
+    covariance = inverse_wishart(key_draw, residuals.shape[1], jnp.linalg.cholesky(residuals @ residuals.T))
+    sd = jnp.sqrt(jnp.diagonal(covariance))
+    correlation = jnp.where(jnp.eye(count, dtype=bool), 1, covariance / (sd[:, None] * sd))
+    new = {**params, "factor_sigma": sd, "factor_corr": correlation}
+
+    def left_out(params: Params) -> Array:
+        """The prior, with the Jacobian from sds and correlations, over the proposal's ``det^(-(count + 1) / 2)``."""
+        sd, log_determinant = params["factor_sigma"], jnp.linalg.slogdet(params["factor_corr"])[1]
+        prior = jnp.sum(log_prior(sigma, sd) + jnp.log(sd)) + (count + 3) / 2 * log_determinant
+        return prior + _first_day(params, g, levels)
+
+    return metropolis(key_accept, left_out(new) - left_out(params), new, params)[0]
+
+
+def stretch(key: Array, params: Params, g: Array, levels: Array, factors: Array, sigma: Prior) -> tuple[Params, Array]:
+    """Scale each ``factor_sigma`` together with its path's departures from the levels: the non-centred update."""
+
+    def settled(phi: Array, levels: Array) -> Array:
+        """The path without shocks."""
+        steps = (1 - phi) * (jnp.roll(levels, -1) - levels[0])
+        return levels[0] + affine(jnp.full_like(levels, phi), steps, False, choose_scan("auto"))
+
+    centre = jax.vmap(settled)(params["factor_phi"], levels)
+
+    def stretched(logs: Array) -> tuple[Params, Array]:
+        path = g + jnp.expm1(logs)[:, None] * (g - centre)
+        return {**params, "factor_sigma": params["factor_sigma"] * jnp.exp(logs)}, path
+
+    def log_density(logs: Array) -> Array:
+        params, g = stretched(logs)
+        likelihood = -0.5 * jnp.nansum(g + factors**2 * jnp.exp(-g))
+        prior = jnp.sum(log_prior(sigma, params["factor_sigma"]) + (g.shape[1] + 1) * logs)
+        return likelihood + prior + Autoregression.of(params).log_density(g, levels)
+
+    return stretched(newton_steps(key, log_density, jnp.zeros_like(g[:, 0])))
