@@ -1,16 +1,21 @@
 """Fast, exact Bayesian stochastic volatility models in JAX."""
 
-from svjax import filters, kernels
+from svjax import filters, kernels, plots
 from svjax.api.backtesting import Backtest, backtest
 from svjax.api.comparison import compare
-from svjax.api.fitting import fit, loglik, simulate
+from svjax.api.fitting import fit, fit_many, loglik, simulate
+from svjax.api.many import Backtests, Fits
+from svjax.api.panel import PanelFit
 from svjax.api.result import Fit
 from svjax.api.sequential import compare_sequentially, learn, particle_filter
+from svjax.api.study import Study, study
 from svjax.exceptions import ConvergenceWarning, InputError
 from svjax.io import datasets
-from svjax.io.reading import read_returns
+from svjax.io.reading import read_panel, read_returns
+from svjax.io.saving import load
 from svjax.models import priors
 from svjax.models.long_memory import LongMemorySV
+from svjax.models.panel import CholeskySV, WishartSV
 from svjax.models.sv import SV
 
 __version__ = "0.1.0"
@@ -18,21 +23,32 @@ __version__ = "0.1.0"
 __all__ = [
     "SV",
     "Backtest",
+    "Backtests",
+    "CholeskySV",
     "ConvergenceWarning",
     "Fit",
+    "Fits",
     "InputError",
     "LongMemorySV",
+    "PanelFit",
+    "Study",
+    "WishartSV",
     "backtest",
     "compare",
     "compare_sequentially",
     "datasets",
     "filters",
     "fit",
+    "fit_many",
     "kernels",
     "learn",
+    "load",
     "loglik",
     "particle_filter",
+    "plots",
     "priors",
+    "read_panel",
     "read_returns",
     "simulate",
+    "study",
 ]

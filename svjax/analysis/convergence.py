@@ -16,21 +16,35 @@ def is_fixed(draws: np.ndarray) -> bool:
     return bool(np.ptp(draws) == 0)
 
 
+def _ess_and_rhat(values: np.ndarray) -> list[float]:
+    """A parameter that never moves has neither. One chain is compared with itself, half against half."""
+    from arviz_stats.base import array_stats
+
+    if is_fixed(values):
+        return [np.nan, np.nan]
+    compared = values if len(values) > 1 else values[0, : values.size // 2 * 2].reshape(2, -1)
+    with np.errstate(all="ignore"):
+        return [float(array_stats.ess(values)), float(array_stats.rhat(compared))]
+
+
+def mixing(draws: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """The last two columns of `summarise`."""
+    return pd.DataFrame([_ess_and_rhat(values) for values in draws.values()], list(draws), ["ess", "rhat"], float)
+
+
 def summarise(draws: Mapping[str, np.ndarray], prob: float) -> pd.DataFrame:
-    """A row for each array (chains, draws). A parameter that never moves has no ESS or R-hat."""
+    """A row for each array (chains, draws)."""
     from arviz_stats.base import array_stats
 
     rows = {}
     for name, values in draws.items():
-        if is_fixed(values):
-            value = values.flat[0]
-            rows[name] = [value, 0.0, value, value, 0.0, np.nan, np.nan]
-            continue
-        # One chain is compared with itself, half against half.
-        compared = values if len(values) > 1 else values[0, : values.size // 2 * 2].reshape(2, -1)
-        with np.errstate(all="ignore"):
-            checks = array_stats.mcse(values), array_stats.ess(values), array_stats.rhat(compared)
-        rows[name] = [values.mean(), values.std(ddof=1), *array_stats.hdi(values.ravel(), prob), *map(float, checks)]
+        value = values.flat[0]
+        rows[name] = [value, 0.0, value, value, 0.0]
+        if not is_fixed(values):
+            with np.errstate(all="ignore"):
+                error = float(array_stats.mcse(values))
+            rows[name] = [values.mean(), values.std(ddof=1), *array_stats.hdi(values.ravel(), prob), error]
+        rows[name] += _ess_and_rhat(values)
     columns = ["mean", "sd", "hpd_low", "hpd_high", "mcse", "ess", "rhat"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
 

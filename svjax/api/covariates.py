@@ -35,8 +35,8 @@ class Covariates:
             if given is not None and not used:
                 raise InputError(f"The {model.name} model takes no {name}. Leave that argument out.")
         return cls(
-            _regressors(model, _on(index, regressors, "regressors", ahead)) if model.regressors else None,
-            _volume(_on(index, volume, "volume", ahead)) if volume is not None else None,
+            _regressors(model, on_index(index, regressors, "regressors", ahead)) if model.regressors else None,
+            _volume(on_index(index, volume, "volume", ahead)) if volume is not None else None,
         )
 
     def followed_by(self, later: "Covariates") -> "Covariates":
@@ -91,7 +91,7 @@ def _frame(values: Any, what: str) -> pd.DataFrame:
     return frame
 
 
-def _on(index: pd.Index, values: Any, what: str, by_position: bool) -> pd.DataFrame:
+def on_index(index: pd.Index, values: Any, what: str, by_position: bool = False) -> pd.DataFrame:
     """Matched by label if both sides have labels, else by position."""
     frame = _frame(values, what)
     labelled = not (isinstance(frame.index, pd.RangeIndex) or isinstance(index, pd.RangeIndex))

@@ -1,5 +1,6 @@
 """Fit a model, evaluate its likelihood, and simulate from it."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,28 +8,93 @@ import jax
 import numpy as np
 import pandas as pd
 
-from svjax.analysis.convergence import convergence_doubts
-from svjax.api import long_memory
+from svjax.api import long_memory, panel
 from svjax.api import validation as check
 from svjax.api.covariates import Covariates, with_covariates
-from svjax.api.long_memory_result import LongMemoryFit
-from svjax.api.result import Fit
-from svjax.engines import gibbs, marginal
-from svjax.engines.posterior import Posterior
-from svjax.engines.quadrature import TOLERANCE, Quadrature, checked_log_likelihood
+from svjax.api.fit_job import FitJob
+from svjax.api.jobs import is_table, refuse_options, run_many, run_one
+from svjax.api.many import Fits
+from svjax.engines.quadrature import TOLERANCE, checked_log_likelihood
 from svjax.engines.runner import as_real
 from svjax.exceptions import InputError
 from svjax.models import simulation
 from svjax.models import volume as volumes
 from svjax.models.long_memory import LongMemorySV
 from svjax.models.names import Model, as_model, base_of
+from svjax.models.panel import PanelModel
 from svjax.models.parameters import check_params
-from svjax.models.prior_sets import PriorChoice, resolve_priors
-from svjax.models.space import Space
+from svjax.models.prior_sets import PriorChoice
 
 
 def fit(
     y: Any,
+    model: Model | PanelModel | str = "normal",
+    priors: PriorChoice = "default",
+    engine: str = "auto",
+    draws: int = 1000,
+    chains: int = 4,
+    seed: int = 0,
+    *,
+    regressors: Any = None,
+    volume: Any = None,
+    sampler: str = "auto",
+    states: str = "auto",
+    parameters: str = "auto",
+    warm_up: int | None = None,
+    thin: int | None = None,
+    zeros: str = "keep",
+    memory: float | None = None,
+    checkpoint: str | os.PathLike | None = None,
+    progress: bool = True,
+) -> Any:
+    """Sample the posterior of a stochastic volatility model: a `Fit`, or for several assets a `PanelFit`.
+
+    Args:
+        y: Returns, as a Series, array or list. NaN is a day with no observation. They are used as given.
+        model: An `SV` object or its short name, such as ``"skew-t"`` or ``"t+leverage"``. `FactorSV`,
+            `CholeskySV` and `WishartSV` take a table as y, with a column for each asset.
+        priors: default, stochvol, objective or classic; or a dict of changes to the default set, whose
+            values are `svjax.priors` objects, or numbers that fix a parameter.
+        engine: ``"marginal"`` integrates the states out on a grid, and ``"gibbs"`` samples them.
+            ``"auto"`` is the first, unless ``states`` or ``parameters`` names a kernel.
+        draws: Draws kept from each of the ``chains``.
+        regressors: A table with a row for each day. Each column gets a coefficient in the mean of the returns.
+        volume: Each day's trading volume, for the volatility-volume model.
+        sampler: For the marginal engine, ``"independence"``, ``"hmc"``, or ``"auto"`` for the first
+            unless its proposal fits poorly.
+        states: The Gibbs engine's state kernel: block (``"auto"``), mixture, mixture-7, accept-reject, random-walk or
+            independence; or one of the approximate mixture-uncorrected, mixture-7-uncorrected and single-normal.
+        parameters: The Gibbs engine's parameter kernel: hmc (``"auto"``), conjugate or regression.
+        warm_up, thin: For a model of several assets, the sweeps before the first draw and for each draw.
+        zeros: ``"missing"`` treats returns of exactly zero as days with no observation.
+        memory: Gigabytes that batches may take on each device. The default is half of what the device reports.
+        checkpoint: A folder in which progress is kept, so that the same call resumes after an interruption.
+        progress: Whether long work shows a bar.
+
+    >>> import svjax as sv
+    >>> y = sv.simulate("normal", {"mu": 0.0, "phi": 0.97, "sigma": 0.2}, n=1500)["y"]
+    >>> bool(0.9 < sv.fit(y).summary().loc["phi", "mean"] < 1)
+    True
+    """
+    kernels = {"sampler": sampler, "states": states, "parameters": parameters}
+    given: dict[str, Any] = {"regressors": regressors, "volume": volume, **kernels}
+    sweeps = {"warm_up": warm_up, "thin": thin}
+    if isinstance(model, PanelModel):
+        refuse_options(model.name, engine="auto" if engine == "gibbs" else engine, **given)
+        options: dict[str, Any] = {**sweeps, "zeros": zeros, "memory": memory, "checkpoint": checkpoint}
+        return panel.fit(y, model, priors, draws, chains, seed, **options, progress=progress)
+    refuse_options("A model of one series", **sweeps)
+    if is_table(y):
+        raise InputError(
+            "y must be one series of returns, but has several columns. Pass a single column; or use sv.fit_many for "
+            "a fit of each, or a model such as sv.FactorSV() for all of them together."
+        )
+    job = FitJob.of(y, model, priors, engine, draws, chains, seed, **given, zeros=zeros)
+    return run_one(job, memory, checkpoint, progress)
+
+
+def fit_many(
+    frame: Any,
     model: Model | str = "normal",
     priors: PriorChoice = "default",
     engine: str = "auto",
@@ -42,68 +108,29 @@ def fit(
     states: str = "auto",
     parameters: str = "auto",
     zeros: str = "keep",
+    memory: float | None = None,
+    checkpoint: str | os.PathLike | None = None,
     progress: bool = True,
-) -> Fit:
-    """Sample the posterior of a stochastic volatility model.
+) -> Fits:
+    """`fit` for each column of a table, or each entry of a dict of series, as a mapping from name to fit.
 
-    Args:
-        y: Returns, as a Series, array or list. NaN is a day with no observation. They are used as given.
-        model: An `SV` object or its short name, such as ``"skew-t"`` or ``"t+leverage"``.
-        priors: default, stochvol, objective or classic; or a dict of changes to the default set, whose
-            values are `svjax.priors` objects, or numbers that fix a parameter.
-        engine: ``"marginal"`` integrates the states out on a grid, and ``"gibbs"`` samples them.
-            ``"auto"`` is the first, unless ``states`` or ``parameters`` names a kernel.
-        draws: Draws kept from each of the ``chains``.
-        regressors: A table with a row for each day. Each column gets a coefficient in the mean of the returns.
-        volume: Each day's trading volume, for the volatility-volume model.
-        sampler: For the marginal engine, ``"independence"``, ``"hmc"``, or ``"auto"`` for the first
-            unless its proposal fits poorly.
-        states: The Gibbs engine's state kernel: block (``"auto"``), mixture, mixture-7, accept-reject, random-walk or
-            independence; or one of the approximate mixture-uncorrected, mixture-7-uncorrected and single-normal.
-        parameters: The Gibbs engine's parameter kernel: hmc (``"auto"``), conjugate or regression.
-        zeros: ``"missing"`` treats returns of exactly zero as days with no observation.
-        progress: Whether long work shows a bar.
+    Missing days before a series' first return and after its last are dropped. ``regressors`` are shared, and
+    ``volume`` has a column for each series. A series whose chains fall short of R-hat 1.01 or ESS 400 is sampled
+    again for up to four times as long. One that cannot be fitted is named in a warning and in the result's ``errors``.
 
     >>> import svjax as sv
     >>> y = sv.simulate("normal", {"mu": 0.0, "phi": 0.97, "sigma": 0.2}, n=1500)["y"]
-    >>> bool(0.9 < sv.fit(y).summary().loc["phi", "mean"] < 1)
-    True
+    >>> sv.fit_many({"long": y, "short": y[:1200]}).summary().shape
+    (6, 7)
     """
-    model = with_covariates(as_model(model), regressors, volume)
-    check.check_choice("engine", engine, ("auto", "marginal", "gibbs"))
-    check.check_choice("sampler", sampler, marginal.SAMPLERS)
-    recipe = gibbs_recipe(model, states, parameters, ("engine", engine, "gibbs"))
-    if sampler != "auto" and (recipe or isinstance(model, LongMemorySV)):
-        raise InputError("sampler belongs to the marginal engine on a grid. Leave it out here.")
-    draws, chains = check.check_count("draws", draws, least=10), check.check_count("chains", chains)
-    rng, series = check.generator(seed), check.as_returns(y, zeros)
-    covariates = Covariates.of(base_of(model), series.index, regressors, volume)
-    chosen = resolve_priors(model, priors, float(np.log(series.var(ddof=0))), covariates.sizes(base_of(model)))
-    if isinstance(model, LongMemorySV):
-        return LongMemoryFit.sampled(series, covariates, model, chosen, (chains, draws), rng, progress)
-    space = Space.of(chosen)
-    if recipe:
-        run = gibbs.sample(recipe, space, series.to_numpy(), rng, chains, draws, progress)
-    else:
-        posterior = Posterior(Quadrature(model, covariates.days(model, series.to_numpy())), space)
-        run = marginal.sample(posterior, rng, chains, draws, sampler, progress)
-    result = Fit(series, model, chosen, run, covariates)
-    check.warn(result.chains.doubts + convergence_doubts(result.summary().loc[list(space.free)]))
-    return result
+    options: dict[str, Any] = {"sampler": sampler, "states": states, "parameters": parameters, "zeros": zeros}
 
+    def prepare(y: pd.Series, **covariates: Any) -> FitJob:
+        return FitJob.of(y, model, priors, engine, draws, chains, seed, **covariates, **options, persistent=True)
 
-def gibbs_recipe(model: Model, states: str, parameters: str, route: tuple[str, str, str]) -> gibbs.Recipe | None:
-    """The kernels to run, if the user asks for any. ``route`` is a keyword, its value, and the value that runs them."""
-    check.check_choice("states", states, ("auto", *gibbs.STATE_KERNELS))
-    check.check_choice("parameters", parameters, ("auto", *gibbs.PARAMETER_KERNELS))
-    (keyword, value, needed), named = route, (states, parameters) != ("auto", "auto")
-    if named and value not in ("auto", needed):
-        raise InputError(f'states and parameters choose Gibbs kernels. Leave them out, or use {keyword}="{needed}".')
-    if not named and value != needed:
-        return None
-    if isinstance(model, LongMemorySV):
-        raise InputError(f"The Gibbs kernels do not serve the {model.name} model. Leave {keyword} at its default.")
-    return gibbs.Recipe.of(model, states, parameters)
+    if isinstance(model, PanelModel):
+        raise InputError(f"{model.name} is one model of all the columns. Pass it to sv.fit.")
+    return run_many(Fits, prepare, frame, regressors, volume, memory, checkpoint, progress)
 
 
 def loglik(
@@ -137,14 +164,19 @@ def loglik(
 
 
 def simulate(
-    model: Model | str, params: Mapping[str, float], n: int = 1000, seed: int = 0, *, regressors: Any = None
+    model: Model | PanelModel | str, params: Mapping[str, Any], n: int = 1000, seed: int = 0, *, regressors: Any = None
 ) -> pd.DataFrame:
     """``n`` days of returns ``y`` and log variances ``h``, and ``regime`` or ``volume`` if the model has them.
+
+    A model of several assets gives a column of each for every asset, and each day's ``covariance``.
 
     >>> import svjax as sv
     >>> sv.simulate("t", {"mu": 0.0, "phi": 0.97, "sigma": 0.2, "nu": 8.0}, n=500).shape
     (500, 2)
     """
+    if isinstance(model, PanelModel):
+        refuse_options(model.name, regressors=regressors)
+        return panel.simulate(model, params, n, seed)
     model, n = with_covariates(as_model(model), regressors, None), check.check_count("n", n)
     params, rng = check_params(model, params), check.generator(seed)
     base, key = base_of(model), jax.random.key(rng.integers(2**31))

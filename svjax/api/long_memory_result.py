@@ -1,7 +1,7 @@
 """A fitted long-memory model."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -24,7 +24,7 @@ from svjax.engines.quadrature import Draws, take
 from svjax.engines.weights import POOR, unreliable
 from svjax.exceptions import InputError
 from svjax.models.long_memory import LongMemorySV
-from svjax.models.prior_sets import PriorChoice, PriorSet
+from svjax.models.prior_sets import PriorChoice
 from svjax.models.space import Space
 
 # Parameter draws mixed over, and draws of the states for each.
@@ -38,17 +38,6 @@ class LongMemoryFit(Fit):
     """A `Fit` whose states come from the long-memory filters. Its methods give the same tables."""
 
     model: LongMemorySV  # type: ignore[assignment]
-
-    @classmethod
-    def sampled(
-        cls, y: pd.Series, covariates: Covariates, model: LongMemorySV, priors: PriorSet, shape: tuple[int, ...],
-        rng: np.random.Generator, progress: bool,
-    ) -> "LongMemoryFit":  # fmt: skip
-        """Draws of this ``shape``, (chains, draws), with a warning for whatever is doubtful about them."""
-        posterior = LongMemoryPosterior(Filters(model, covariates.days(model.base, y.to_numpy())), Space.of(priors))
-        result = cls(y, model, priors, sampling.sample(posterior, rng, shape[0], shape[1], progress), covariates)
-        check.warn(result.chains.doubts + convergence_doubts(result._summary.loc[list(posterior.space.free)]))
-        return result
 
     @property
     def _quadrature(self) -> NoReturn:  # type: ignore[override]
@@ -144,9 +133,14 @@ class LongMemoryFit(Fit):
         y, rng = append_returns(self.y, new_returns, zeros), check.generator(seed)
         if len(y) == len(self.y):
             return self
-        later = Covariates.of(self.model.base, y.index[len(self.y) :], regressors, volume)
-        result = self.sampled(
-            y, self.covariates.followed_by(later), self.model, self.priors, self.draws["mu"].shape, rng, progress
+        covariates = self.covariates.followed_by(
+            Covariates.of(self.model.base, y.index[len(self.y) :], regressors, volume)
+        )
+        space, (chains, draws) = Space.of(self.priors), self.draws["mu"].shape
+        posterior = LongMemoryPosterior(Filters(self.model, covariates.days(self.model.base, y.to_numpy())), space)
+        result = replace(
+            self, y=y, covariates=covariates, chains=sampling.sample(posterior, rng, chains, draws, progress)
         )
         result.info["update"] = "refitted"
+        check.warn(result.chains.doubts + convergence_doubts(result._summary.loc[list(space.free)]))
         return result

@@ -63,7 +63,9 @@ def as_series(y: Any) -> pd.Series:
         if y.index.has_duplicates:
             repeat = label(y.index, int(np.argmax(y.index.duplicated())))
             raise InputError(f"y has two returns for {repeat}. Keep one for each date.")
-    return numbers.copy()
+    numbers = numbers.copy()
+    numbers.attrs = dict(y.attrs)
+    return numbers
 
 
 def looks_like_prices(values: np.ndarray) -> bool:

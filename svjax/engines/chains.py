@@ -1,6 +1,6 @@
 """What every engine returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,11 @@ class Chains:
         if self.log_likelihood is None or not any(describe(name).label for name in self.draws):
             return {name: float(values.mean()) for name, values in self.draws.items()}
         return {name: float(values.flat[np.argmax(self.log_likelihood)]) for name, values in self.draws.items()}
+
+    def every(self, step: int) -> "Chains":
+        """With only each ``step``-th draw."""
+        logs = None if self.log_likelihood is None else self.log_likelihood[:, ::step].copy()
+        return replace(self, draws={name: v[:, ::step].copy() for name, v in self.draws.items()}, log_likelihood=logs)
 
     def thinned(self, count: int) -> tuple[Draws, np.ndarray]:
         """The distinct draws among ``count`` evenly spaced ones, and the share of each."""

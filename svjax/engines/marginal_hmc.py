@@ -84,7 +84,8 @@ def run_hmc(
     def stage(state: tuple, chunks: int, adapt: bool) -> tuple[tuple, Any]:
         traces = []
         for _ in range(chunks):
-            state, trace = jax.device_get(_advance(*fixed, jax.random.key(rng.integers(2**31)), *state, adapt))
+            key = jax.random.key(rng.integers(2**31))
+            state, trace = runner.step(lambda: jax.device_get(_advance(*fixed, key, *state, adapt)), state)  # noqa: B023
             traces.append(trace)
             bar.update(chains * _CHUNK)
         return state, jax.tree.map(lambda *leaves: np.concatenate(leaves).swapaxes(0, 1), *traces)

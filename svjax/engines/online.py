@@ -67,14 +67,15 @@ def log_predictive(quadrature: Quadrature, draws: Draws, old: int, memory: int) 
     fixed = quadrature.model, runner.pad_days(quadrature.y[start:]), old - start, len(quadrature.y) - start
     params, level = jax.tree.map(runner.as_real, draws), Resolution(*runner.as_real(LEVELS[quadrature.level]))
     pieces = runner.run_all(
-        lambda job: _scout(*fixed, level, job[1], take(params, job[2])), _blocks(np.arange(count), runner.lanes(128))
+        lambda job: _scout(*fixed, level, job[1], take(params, job[2])),
+        _blocks(np.arange(count), runner.lanes(128, 16 * len(fixed[1]))),
     )
     placement = jax.tree.map(lambda *leaves: np.concatenate(leaves).ravel()[:count], *pieces)
     usable = np.flatnonzero(np.isfinite(placement.rough_log_likelihood + placement.nodes + placement.band))
     jobs = [
         (shape, *block)
         for shape, members in choose_shapes(quadrature.model, take(placement, usable), len(quadrature.y))
-        for block in _blocks(usable[members], lanes_for(quadrature.model, shape, 0))
+        for block in _blocks(usable[members], lanes_for(quadrature.model, shape, fixed[-1]))
     ]
     result = np.full(count, -np.inf)
     for index, values in runner.run_all(

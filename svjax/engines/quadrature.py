@@ -79,7 +79,7 @@ class Quadrature:
         first = days if foresee is None else foresee
         pieces = runner.run_all(
             lambda batch: _place(self.model, take(params, batch[0]), y, days, resolution, first),
-            runner.batches(np.arange(count), runner.lanes(256)),
+            runner.batches(np.arange(count), runner.lanes(256, 16 * len(y))),
         )
         return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *pieces)
 
@@ -108,8 +108,9 @@ class Quadrature:
             live = np.where(np.arange(len(index)) < count, weights[index], -np.inf)
             return index[:count], function(shape, take(params, index), take(placement, index), live)
 
+        sizes = len(self.y), kept_days
         groups = [
-            [(shape, *batch) for batch in runner.batches(usable[members], lanes_for(self.model, shape, kept_days))]
+            [(shape, *batch) for batch in runner.batches(usable[members], lanes_for(self.model, shape, *sizes))]
             for shape, members in choose_shapes(self.model, take(placement, usable), len(self.y))
         ]
         # Each shape's first batch leads, so that different shapes compile side by side.

@@ -11,9 +11,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from tqdm import tqdm
 
 from svjax.engines import runner
-from svjax.engines.gibbs.ensemble import CHUNK, Ensemble, Trace, affordable, lanes_for, padded
+from svjax.engines.gibbs.ensemble import CHUNK, Ensemble, Trace, lanes_for, padded
 from svjax.engines.gibbs.recipe import Recipe
 from svjax.engines.gibbs.sampling import cold_start
 from svjax.engines.mixing import Mixture, ReturnGrid
@@ -25,6 +26,7 @@ from svjax.models.space import Space
 from svjax.models.sv import SV
 
 _GROUP = 320  # windows that share a pilot, at most
+_PILOTS = 4
 _MOST_DIVERGENT = 0.02
 _MOST_SWEEPS = 30  # for each effective draw asked for; ten times that under the slower kernels
 
@@ -37,20 +39,19 @@ def _predict(model: SV, params: Params, ahead: Array, returns: Array) -> tuple[A
 
 
 class Refits:
-    """A backtest by true refits, whose chains take at most ``memory`` bytes at a time."""
+    """A backtest by true refits."""
 
     def __init__(
-        self, recipe: Recipe, space: Space, schedule: Schedule, target_ess: int, memory: float, rng: np.random.Generator
+        self, recipe: Recipe, space: Space, schedule: Schedule, target_ess: int, rng: np.random.Generator
     ) -> None:
         self.recipe, self.space, self.schedule, self.target_ess, self.rng = recipe, space, schedule, target_ess, rng
-        self.model, self.memory = recipe.model, memory
+        self.model = recipe.model
         self.sweeps = np.zeros(schedule.count, int)  # after warm-up
         self.vol_mcse = np.zeros(schedule.count)
 
     def run(self, progress: bool) -> Iterator[BlockForecasts]:
         count = self.schedule.count
-        longest = len(padded(self.schedule.data(count - 1), len(self.schedule.data(count - 1)) + 1))
-        groups = np.array_split(np.arange(count), -(-count // min(_GROUP, affordable(longest, self.memory))))
+        groups = np.array_split(np.arange(count), -(-count // _GROUP))
         with runner.progress_bar(progress, count, "backtest", "windows") as bar:
             for windows in groups:
                 yield self._sample(windows, *self._warm_start(windows, len(groups[0])), bar)
@@ -58,17 +59,19 @@ class Refits:
     def _warm_start(self, windows: np.ndarray, largest: int) -> tuple[Ensemble, ReturnGrid]:
         days = np.array([len(self.schedule.data(k)) for k in windows])
         y = np.stack([padded(self.schedule.data(k), int(days[-1]) + 1) for k in windows])
-        lanes, middle = lanes_for(largest, y.shape[1], self.memory), len(windows) // 2
-        pilot, trace = cold_start(self.recipe, self.space, self.rng, y[middle], days[middle], lanes, lanes)
+        lanes, middle = lanes_for(largest, y.shape[1]), len(windows) // 2
+        pilot, trace = cold_start(
+            self.recipe, self.space, self.rng, y[middle], days[middle], _PILOTS, min(lanes, _PILOTS)
+        )
         chosen = self.rng.integers(trace.ahead.size, size=len(windows))
         start = {name: values.ravel()[chosen] for name, values in trace.params.items()}
-        ensemble = Ensemble(self.recipe, self.space, self.rng, y, days, start, pilot.covariance[0], lanes)
+        ensemble = Ensemble(self.recipe, self.space, self.rng, y, days, start, pilot.covariance[0], lanes, by_day=False)
         trace = ensemble.warm_up((1, 1) if self.recipe.brisk else (4, 4), pooled=False)
         h = trace.params["mu"] + trace.ahead
         scale = 0.25 * float(np.exp(h.min() / 2))
         return ensemble, ReturnGrid(scale, np.arcsinh(500 * np.exp(h.max() / 2) / scale) * np.linspace(-1, 1, 192))
 
-    def _sample(self, windows: np.ndarray, ensemble: Ensemble, grid: ReturnGrid, bar: runner.tqdm) -> BlockForecasts:
+    def _sample(self, windows: np.ndarray, ensemble: Ensemble, grid: ReturnGrid, bar: tqdm) -> BlockForecasts:
         from arviz_stats.base import array_stats
 
         count, names, target = len(windows), self.recipe.model.parameters, self.target_ess

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from tqdm import tqdm
 
 from svjax.engines import runner
 from svjax.engines.mixing import Mixture
@@ -82,7 +83,7 @@ class _Tally:
         self.rounds: list[_Round] = []
         self.ess, self.k = np.zeros(block.count), np.full(block.count, np.nan)
 
-    def run(self, bar: runner.tqdm) -> BlockForecasts:
+    def run(self, bar: tqdm) -> BlockForecasts:
         backtest, attempts = self.backtest, Counter[int]()
         failing, abandoned = np.ones(self.block.count, bool), np.zeros(self.block.count, bool)
         while (failing & ~abandoned).any():

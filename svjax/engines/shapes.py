@@ -80,10 +80,11 @@ def trimmed(placement: Placement) -> Placement:
     return placement._replace(nodes=np.minimum(placement.nodes, nodes), band=np.minimum(placement.band, band))
 
 
-def lanes_for(model: SV, shape: Shape, kept_days: int) -> int:
+def lanes_for(model: SV, shape: Shape, days: int, kept_days: int = 0) -> int:
     """A power of two that keeps one day's work in cache, and the stored masses in bounds."""
     work = cost(*shape) * layers(model, shape)
     rebuilt = model.feedback and shape.band and layers(model, shape) == 1  # so no matrix is stored
     cached = 64 if work < 2000 or rebuilt else 32 if work < 4000 else 16
-    affordable = _BYTES // max(1, 4 * kept_days * shape.nodes * layers(model, shape))
-    return runner.lanes(min(cached, 1 << max(0, affordable.bit_length() - 1)))
+    masses = 4 * kept_days * shape.nodes * layers(model, shape)
+    affordable = 1 << max(0, (_BYTES // max(1, masses)).bit_length() - 1)
+    return runner.lanes(min(cached, affordable), 3 * masses + 16 * (int(work) + days))

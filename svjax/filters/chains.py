@@ -54,7 +54,8 @@ class Chain:
         self.nodes = self.states.x
         self._log_observation = model.observation(params)(self._state)
         self._step = model.step(params, self._state)
-        self._padded_step = model.step(params, self._lay_out(grid.nodes(shape.nodes + 2 * shape.band)))
+        if model.feedback:
+            self._padded_step = model.step(params, self._lay_out(grid.nodes(shape.nodes + 2 * shape.band)))
         self._fixed = None if model.feedback else self._arranged(self._moves(None))
         self.stationary = self.rows(self._start())
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import svjax as sv
-from svjax.engines.gibbs import STATE_KERNELS, ensemble
+from svjax.engines.gibbs import STATE_KERNELS
 from svjax.kernels.state import Info
 from svjax.models import log_chi_square
 from tests import shared_data
@@ -103,12 +103,6 @@ def test_a_kernel_that_sticks_is_reported(short_returns, monkeypatch):
     monkeypatch.setitem(STATE_KERNELS, "stuck", lambda key, state, y, model: (state, Info(state.x != state.x)))
     with pytest.warns(sv.ConvergenceWarning, match="states of 100 days hardly moved"):
         sv.fit(short_returns[:100], priors=DYNAMICS, states="stuck", draws=10)
-
-
-def test_memory_bounds_the_batch(monkeypatch):
-    monkeypatch.setattr(ensemble.runner, "on_cpu", lambda: False)
-    assert ensemble.lanes_for(310, 2048) == 310
-    assert [ensemble.lanes_for(310, 2048, memory) for memory in (1e8, 1.0)] == [47, 1]
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,9 @@ import pandas as pd
 from svjax.analysis.convergence import summarise
 from svjax.analysis.normal_mixture import log_mean_exp
 from svjax.api import validation as check
-from svjax.api.backtesting import Backtest
+from svjax.api.backtest_result import Backtest
 from svjax.api.frames import as_pandas
+from svjax.api.jobs import running
 from svjax.api.panel import portfolio
 from svjax.api.panel.doubts import score_doubts
 from svjax.api.panel.labels import elements
@@ -69,6 +70,8 @@ def backtest(
     warm_up: int | None = None,
     thin: int | None = None,
     zeros: str = "keep",
+    memory: float | None = None,
+    checkpoint: Any = None,
     progress: bool = True,
 ) -> Backtest:
     """`svjax.backtest` for a portfolio of the columns of y.
@@ -82,28 +85,29 @@ def backtest(
     _check_windows(table, window, expanding)
     index, assets, values = table.index[window:], table.columns, table.to_numpy()
     wanted, count = _daily_weights(weights, table.iloc[window:]), plan.chains * plan.draws
-    windows = rolling_draws(
-        sampler, values, sampler.prior(priors, table.iloc[:window]), window, expanding, plan, progress
-    )
+    prior, settings = sampler.prior(priors, table.iloc[:window]), ("backtest", window, expanding, plan)
+    identity = {"data": values, "model": model, "priors": prior, "settings": settings, "weights": wanted}
+    windows = rolling_draws(sampler, values, prior, window, expanding, plan, progress)
     rows, means, held, logs = [], [], [], []
-    for k, (kept, today) in enumerate(zip(windows, values[window:], strict=True)):
-        run = sampler, kept, _PATHS * count, (plan.seed, k)
-        held.append(w := portfolio.weights_for(wanted[k], assets, *run))
-        (day,) = days_ahead(*run, w, today[None])
-        predictive, realised = portfolio.predictive_of([day], w), np.array([today[w != 0] @ w[w != 0]])
-        variances = day.variance[: _PATHS * count].reshape(_PATHS, plan.chains, -1).mean(axis=0, dtype=float)
-        columns = {
-            "return": realised,
-            **portfolio.forecast_columns(predictive, day.mean.mean(dtype=float), levels),
-            "logscore": predictive.log_density(realised),
-            "pit": predictive.cdf(realised),
-            "ess": summarise({"variance": variances}, 0.95)["ess"].to_numpy(),
-            "joint_logscore": np.where(np.isnan(today).all(), np.nan, log_mean_exp(day.log_density)),
-        }
-        rows.append({name: value.item() for name, value in columns.items()})
-        logs.append(day.log_density)
-        params = elements(sampler.identify(kept).params, sampler.axes, assets)  # type: ignore[arg-type]
-        means.append({name: draws.mean(dtype=float) for name, draws in params.items()})
+    with running(identity, memory, checkpoint):
+        for k, (kept, today) in enumerate(zip(windows, values[window:], strict=True)):
+            run = sampler, kept, _PATHS * count, (plan.seed, k)
+            held.append(w := portfolio.weights_for(wanted[k], assets, *run))
+            (day,) = days_ahead(*run, w, today[None])
+            predictive, realised = portfolio.predictive_of([day], w), np.array([today[w != 0] @ w[w != 0]])
+            variances = day.variance[: _PATHS * count].reshape(_PATHS, plan.chains, -1).mean(axis=0, dtype=float)
+            columns = {
+                "return": realised,
+                **portfolio.forecast_columns(predictive, day.mean.mean(dtype=float), levels),
+                "logscore": predictive.log_density(realised),
+                "pit": predictive.cdf(realised),
+                "ess": summarise({"variance": variances}, 0.95)["ess"].to_numpy(),
+                "joint_logscore": np.where(np.isnan(today).all(), np.nan, log_mean_exp(day.log_density)),
+            }
+            rows.append({name: value.item() for name, value in columns.items()})
+            logs.append(day.log_density)
+            params = elements(sampler.identify(kept).params, sampler.axes, assets)  # type: ignore[arg-type]
+            means.append({name: draws.mean(dtype=float) for name, draws in params.items()})
     forecasts = portfolio.without_zero_mean(pd.DataFrame(rows, index))
     forecasts = pd.concat([forecasts, pd.DataFrame(held, index, [f"weight_{name}" for name in assets])], axis=1)
     forecasts.attrs = dict(table.attrs)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from svjax.api import validation as check
+from svjax.api.jobs import running
 from svjax.api.panel.registry import result_of, sampler_of
 from svjax.api.panel.result import PanelFit
 from svjax.api.panel.validation import as_panel, as_plan
@@ -30,6 +31,8 @@ def fit(
     warm_up: int | None = None,
     thin: int | None = None,
     zeros: str = "keep",
+    memory: float | None = None,
+    checkpoint: Any = None,
     progress: bool = True,
 ) -> PanelFit:
     """`svjax.fit` for a table with a column for each asset.
@@ -38,7 +41,9 @@ def fit(
     """
     sampler = sampler_of(model)
     plan, table = as_plan(sampler, chains, draws, warm_up, thin, seed), as_panel(y, zeros)
-    run = sample(sampler, table.to_numpy(), sampler.prior(priors, table), plan, progress)
+    values, prior = table.to_numpy(), sampler.prior(priors, table)
+    with running({"data": values, "model": model, "priors": prior, "settings": plan}, memory, checkpoint):
+        run = sample(sampler, values, prior, plan, progress)
     result = result_of(model)(table, model, priors if isinstance(priors, str) else dict(priors), run)
     check.warn(result.doubts)
     return result

@@ -84,15 +84,14 @@ def padded(y: np.ndarray, least: int = 0) -> np.ndarray:
     return runner.pad_days(y, least)[: 1 << (max(128, least, len(y)) - 1).bit_length()]
 
 
-def affordable(days: int, memory: float) -> int:
-    """How many chains of this length can run at once in ``memory`` bytes; one at least."""
-    return max(1, int(memory / (_BYTES_A_DAY * days)))
+def affordable(days: int) -> int:
+    """How many chains of this length one batch can hold; one at least."""
+    return max(1, int(runner.batch_bytes() / (_BYTES_A_DAY * days)))
 
 
-def lanes_for(chains: int, days: int, memory: float = 1e9) -> int:
-    """Chains in one batch: as many as keep every worker busy and all of them within ``memory`` bytes."""
-    most = affordable(days, memory / runner.workers())
-    return min(most, min(_CPU_LANES, -(-chains // runner.workers())) if runner.on_cpu() else chains)
+def lanes_for(chains: int, days: int) -> int:
+    """Chains in one batch: as many as keep every worker busy, within memory."""
+    return min(affordable(days), -(-chains // runner.width()), _CPU_LANES if runner.on_cpu() else chains)
 
 
 class Ensemble:
@@ -103,10 +102,10 @@ class Ensemble:
 
     def __init__(
         self, recipe: Recipe, space: Space, rng: np.random.Generator, y: np.ndarray, days: np.ndarray,
-        params: dict[str, np.ndarray], covariance: np.ndarray, lanes: int,
+        params: dict[str, np.ndarray], covariance: np.ndarray, lanes: int, by_day: bool = True,
     ) -> None:  # fmt: skip
         self.recipe, self.space, self.rng, self.lanes = recipe, space, rng, lanes
-        self.y, self.days = y, days
+        self.y, self.days, self.by_day = y, days, by_day
         self.covariance = np.broadcast_to(covariance, (len(y), *covariance.shape))
         start = SVState(_own(params), np.zeros_like(y))  # type: ignore[arg-type]
         self._chains = _Chain(start, self._tuning(), _own(params), np.ones(len(y), bool))  # type: ignore[arg-type]
@@ -116,23 +115,28 @@ class Ensemble:
         return Tuning(averaging, _own(self.covariance))
 
     def advance(self, chosen: np.ndarray | None = None, adapt: bool = False) -> tuple[Trace, dict[str, np.ndarray]]:
-        """One chunk of the ``chosen`` chains, or of all, and each day's means over it."""
+        """One chunk of the ``chosen`` chains, or of all, and each day's means over it if they are kept ``by_day``."""
         chosen = np.arange(len(self.y)) if chosen is None else chosen
         lanes = self.rng.integers(2**32, size=(len(self.y), 2), dtype=np.uint32), self._chains, self.y, self.days
 
         def work(job: tuple[np.ndarray, int]) -> tuple:
             return _advance(self.recipe, self.space, adapt, *jax.tree.map(lambda a: a[job[0]], lanes))
 
-        pieces = runner.run_all(work, runner.batches(chosen, self.lanes))
-        chains, trace, sums = jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(chosen)], *pieces)
-        for whole, part in zip(jax.tree.leaves(self._chains), jax.tree.leaves(chains), strict=True):
-            whole[chosen] = part
-        if not np.isfinite(chains.state.x).all():
-            raise InputError(
-                "The data are impossible under these priors, to floating-point accuracy. "
-                "Check that the priors and any fixed values are in the units of the data."
-            )
-        return trace, {name: total / CHUNK for name, total in sums.items()}
+        def move() -> tuple[_Chain, tuple[Trace, dict[str, np.ndarray]]]:
+            pieces = runner.run_all(work, runner.batches(chosen, self.lanes))
+            chains, trace, sums = jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(chosen)], *pieces)
+            if not np.isfinite(chains.state.x).all():
+                raise InputError(
+                    "The data are impossible under these priors, to floating-point accuracy. "
+                    "Check that the priors and any fixed values are in the units of the data."
+                )
+            for whole, part in zip(jax.tree.leaves(self._chains), jax.tree.leaves(chains), strict=True):
+                whole[chosen] = part
+            means = {name: total / CHUNK for name, total in sums.items() if self.by_day}
+            return self._chains, (trace, means)
+
+        self._chains, result = runner.step(move, self._chains)
+        return result
 
     def warm_up(self, stages: Sequence[int], pooled: bool, done: Callable[[int], Any] = int) -> Trace:
         """Adapt for so many chunks in each stage, and return the last stage's draws.

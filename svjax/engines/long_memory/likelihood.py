@@ -63,7 +63,8 @@ class Filters:
     def _map(self, work: Callable, draws: Draws, rng: np.random.Generator | None = None) -> Iterator[tuple[Any, int]]:
         """``work(seed, arguments, blocks)`` for each batch of draws, with the batch's true length."""
         y = runner.pad_days(np.concatenate([self._missing(self._lead), self.y]))
-        pieces = list(runner.batches(np.arange(len(draws["mu"])), runner.lanes(32 if len(y) > _LONG else 64)))
+        size = runner.lanes(32 if len(y) > _LONG else 64, len(y) * (400 + 16 * self.particles))
+        pieces = list(runner.batches(np.arange(len(draws["mu"])), size))
         seeds = rng.integers(2**31, size=len(pieces)) if rng else np.zeros(len(pieces), int)
         with np.errstate(all="ignore"):
             system = jax.tree.map(runner.as_real, system_of(self.model, draws))
@@ -87,12 +88,26 @@ class Filters:
 
     def rough_log_likelihood(self, draws: Draws) -> np.ndarray:
         """By the assumed-density filter."""
-        parts = self._map(lambda _, arguments, blocks: _assume(*arguments, blocks * BLOCK)[0].log_density, draws)
-        return _totals(parts, int)
+        return self._totals(lambda _, arguments, blocks: _assume(*arguments, blocks * BLOCK)[0].log_density, draws)
 
     def estimate(self, rng: np.random.Generator, draws: Draws, advance: Callable[[int], Any] = int) -> np.ndarray:
         """The log of an unbiased estimate of each draw's likelihood."""
-        return _totals(self._map(lambda *job: self._particles(*job).log_densities, draws, rng), advance)
+        return self._totals(lambda *job: self._particles(*job).log_densities, draws, rng, advance)
+
+    def _totals(
+        self, terms: Callable, draws: Draws, rng: np.random.Generator | None = None, advance: Callable[[int], Any] = int
+    ) -> np.ndarray:
+        """Each draw's sum of ``terms``, in float64. A lane that has overflowed is impossible."""
+
+        def total(*job: Any) -> np.ndarray:
+            values = np.asarray(terms(*job))
+            return np.where(np.isfinite(values), values, -np.inf).sum(axis=0, dtype=float)
+
+        sums = []
+        for part, length in self._map(total, draws, rng):
+            sums.append(part[:length])
+            advance(length)
+        return np.concatenate(sums)
 
     def tuned(self, rng: np.random.Generator, draws: Draws) -> tuple["Filters", float]:
         """With enough particles for these draws, if there can be; and the sd of a log-likelihood then."""
@@ -139,12 +154,3 @@ class Filters:
 
 def _joined(parts: list) -> Any:
     return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis=-1), *parts)
-
-
-def _totals(parts: Iterator[tuple[np.ndarray, int]], advance: Callable[[int], Any]) -> np.ndarray:
-    """Each lane's sum, in float64. A lane that has overflowed is impossible."""
-    sums = []
-    for terms, length in parts:
-        sums.append(np.where(np.isfinite(terms), terms, -np.inf)[:, :length].sum(axis=0, dtype=float))
-        advance(length)
-    return np.concatenate(sums)

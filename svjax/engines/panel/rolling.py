@@ -18,12 +18,15 @@ _BLOCK = 64  # windows between fresh starts
 _BURN_IN = 10  # sweeps, after each new day
 
 
+def _started(sampler: Sampler, prior: Hyper, plan: Plan, data: Panel, window: int, chain: int) -> State:
+    return start_chain(sampler, plan.key(0, chain, window), data, prior)
+
+
 def _advanced(
-    sampler: Sampler, prior: Hyper, plan: Plan, data: Panel, window: int, job: tuple[int, State | None]
+    sampler: Sampler, prior: Hyper, plan: Plan, data: Panel, window: int, job: tuple[int, State]
 ) -> tuple[State, Draw]:
-    """One chain's draws for this window. Without a state, it starts afresh."""
-    (chain, state), fresh, kept = job, job[1] is None, []
-    state = start_chain(sampler, plan.key(0, chain, window), data, prior) if fresh else state
+    """One chain's draws for this window."""
+    (chain, state), fresh, kept = job, window % _BLOCK == 0, []
     state, _ = advance_chain(
         sampler, plan.key(1, chain, window), state, data, prior, 1, plan.warm_up if fresh else _BURN_IN, fresh
     )
@@ -36,6 +39,12 @@ def _advanced(
     return state, jax.tree.map(lambda *rows: np.concatenate(rows)[: plan.draws], *kept)
 
 
+def _all_advanced(setting: tuple, states: list[State]) -> tuple[list[State], Draw]:
+    moved, kept = zip(*runner.run_all(partial(_advanced, *setting), enumerate(states)), strict=True)
+    require_finite(kept)
+    return list(moved), jax.tree.map(lambda *chains: np.stack(chains), *kept)
+
+
 def rolling_draws(
     sampler: Sampler, y: np.ndarray, prior: Hyper, window: int, expanding: bool, plan: Plan, progress: bool
 ) -> Iterator[Draw]:
@@ -44,14 +53,15 @@ def rolling_draws(
     with runner.progress_bar(progress, count, "forecasting", "days") as bar:
         for k in range(count):
             if k % _BLOCK == 0:
-                states, first = [None] * plan.chains, 0 if expanding else k
+                first = 0 if expanding else k
                 size = window + min(count, _BLOCK) - 1
                 if expanding and k:
                     size = min(len(y) - 1, 1 << (window + k + _BLOCK - 1).bit_length())
             rows = y[first : window + k].copy()
             rows[: 0 if expanding else k - first] = np.nan
-            work = partial(_advanced, sampler, prior, plan, padded(rows, size), k)
-            states, kept = zip(*runner.run_all(work, enumerate(states)), strict=True)  # type: ignore[assignment]
-            require_finite(kept)
-            yield jax.tree.map(lambda *chains: np.stack(chains), *kept)
+            setting = sampler, prior, plan, padded(rows, size), k
+            if k % _BLOCK == 0:
+                states = list(runner.run_all(partial(_started, *setting), range(plan.chains)))
+            states, kept = runner.step(partial(_all_advanced, setting, states), states)
+            yield kept
             bar.update()

@@ -190,6 +190,6 @@ def sample(sampler: Sampler, y: np.ndarray, prior: Hyper, plan: Plan, progress: 
     with runner.progress_bar(progress, total, "sampling", "sweeps") as bar:
         carry = run.start()
         for chunk in range(run.chunks):
-            carry = run.advance(carry, chunk)
+            carry, _ = runner.step(lambda: (run.advance(carry, chunk), None), carry)  # noqa: B023
             bar.update(plan.chains * int(np.prod(run.work(chunk))))
     return run.finish(carry)

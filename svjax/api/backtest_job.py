@@ -1,0 +1,167 @@
+"""One series' backtest: its arguments checked, then its engine run, then its result put together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svjax.analysis.baselines import BASELINES, run_baseline
+from svjax.analysis.risk import GridPredictive, NormalPredictive, risk_columns
+from svjax.api import validation as check
+from svjax.api.backtest_result import Backtest
+from svjax.api.covariates import Covariates, with_covariates
+from svjax.api.fit_job import gibbs_recipe
+from svjax.api.forecasting import moment_columns
+from svjax.engines.gibbs import Recipe
+from svjax.engines.long_memory.rolling import AnchoredDraws
+from svjax.engines.refit import Refits
+from svjax.engines.rolling import SharedDraws
+from svjax.engines.window_draws import Schedule
+from svjax.exceptions import InputError
+from svjax.models.long_memory import LongMemorySV
+from svjax.models.names import Model, as_model, base_of
+from svjax.models.prior_sets import PriorChoice, PriorSet, resolve_priors
+from svjax.models.space import Space
+
+
+@dataclass(frozen=True)
+class BacktestOutcome:
+    columns: dict[str, np.ndarray]
+    estimates: dict[str, np.ndarray]
+    info: dict[str, Any]
+    doubts: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class BacktestJob:
+    y: pd.Series
+    model: Model | str  # text names a baseline
+    schedule: Schedule
+    priors: PriorSet
+    recipe: Recipe | None
+    levels: tuple[float, ...]
+    ess: int
+    seed: int
+
+    @classmethod
+    def of(
+        cls, y: Any, model: Model | str, window: int, levels: float | Sequence[float], priors: PriorChoice, method: str,
+        seed: int, *, regressors: Any, volume: Any, expanding: bool, ess: int, states: str, parameters: str, zeros: str,
+    ) -> "BacktestJob":  # fmt: skip
+        """From the arguments of `svjax.backtest`."""
+        baseline = model.strip().lower() if isinstance(model, str) else None
+        model = baseline if baseline in BASELINES else with_covariates(as_model(model), regressors, volume)
+        check.check_choice("method", method, ("auto", "shared", "refit"))
+        rest = check.check_levels(levels), check.check_count("ess", ess, 50), check.check_count("seed", seed, 0)
+        series = check.as_returns(y, zeros)
+        schedule = _schedule(series, window, expanding)
+        if isinstance(model, str):
+            if (states, parameters) != ("auto", "auto") or regressors is not None or volume is not None:
+                raise InputError(f"{model} takes no states, parameters, regressors or volume. Leave them out.")
+            return cls(series, model, schedule, {}, None, *rest)
+        base = base_of(model)
+        covariates = Covariates.of(base, series.index, regressors, volume)
+        chosen = resolve_priors(
+            model, priors, float(np.log(np.nanvar(schedule.data(0)))), covariates.sizes(base, window)
+        )
+        recipe = gibbs_recipe(model, states, parameters, ("method", method, "refit"))
+        return cls(series, model, replace(schedule, y=covariates.days(base, schedule.y)), chosen, recipe, *rest)
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        schedule = self.schedule
+        settings = "backtest", schedule.window, schedule.expanding, self.recipe, self.levels, self.ess
+        return {"data": schedule.y, "model": self.model, "priors": self.priors, "settings": settings, "seed": self.seed}
+
+    def _forecast(self, progress: bool) -> "Tables":
+        model, run = self.model, (Space.of(self.priors), self.schedule, self.ess, np.random.default_rng(self.seed))
+        if isinstance(model, str):
+            return _from_baseline(model, self.schedule, self.levels, progress)
+        if self.recipe:
+            return _from_refits(Refits(self.recipe, *run), self.levels, progress)
+        shared = AnchoredDraws(model, *run) if isinstance(model, LongMemorySV) else SharedDraws(model, *run)
+        return _from_draws(shared, self.levels, progress)
+
+    def run(self, progress: bool = False) -> BacktestOutcome:
+        columns, estimates, reliable, info = self._forecast(progress)
+        doubts, window = self.recipe.doubts if self.recipe else [], self.schedule.window
+        if not reliable.all():
+            first = check.label(self.y.index, window + int(np.argmin(reliable)))
+            doubts.append(
+                f"{np.sum(~reliable)} of {len(reliable)} windows did not converge, the first being for {first}. "
+                "Try a longer window or tighter priors, and look for runs of zeros or a wrong entry."
+            )
+        return BacktestOutcome(
+            columns, estimates, info | {"window": window, "expanding": self.schedule.expanding}, doubts
+        )
+
+    def result(self, outcome: BacktestOutcome) -> Backtest:
+        realised = self.y.iloc[self.schedule.window :]
+        forecasts = pd.DataFrame({"return": realised, **outcome.columns}, index=realised.index)
+        forecasts.loc[realised.isna().to_numpy(), ["logscore", "pit"]] = np.nan
+        forecasts.attrs = dict(self.y.attrs)
+        estimates = pd.DataFrame(outcome.estimates, index=realised.index)
+        return Backtest(forecasts, estimates, self.model, self.levels, outcome.info, tuple(outcome.doubts))
+
+
+def _schedule(series: pd.Series, window: int, expanding: bool) -> Schedule:
+    window = check.check_count("window", window, least=check.MIN_OBSERVATIONS)
+    if series.iloc[window:].count() == 0:
+        raise InputError(
+            f"A window of {window} days leaves none of the {len(series)} returns to forecast. Use a shorter window."
+        )
+    schedule = Schedule(series.to_numpy(), window, bool(expanding))
+    for k in range(1 if expanding else schedule.count):
+        check.check_sample(schedule.data(k), f"The window before {check.label(series.index, window + k)}")
+    return schedule
+
+
+Tables = tuple[dict[str, np.ndarray], dict[str, np.ndarray], np.ndarray, dict[str, Any]]
+
+
+def _from_baseline(name: str, schedule: Schedule, levels: Sequence[float], progress: bool) -> Tables:
+    variance, parameters, converged = run_baseline(name, schedule, progress)
+    realised, predictive = schedule.y[schedule.window :], NormalPredictive(np.sqrt(variance))
+    columns = {
+        "vol": np.sqrt(variance),
+        **risk_columns(predictive, levels),
+        "logscore": predictive.log_density(realised),
+        "pit": predictive.cdf(realised),
+        "ess": np.full(schedule.count, np.nan),
+        "pareto_k": np.full(schedule.count, np.nan),
+    }
+    return columns, parameters, converged, {"method": "baseline"}
+
+
+def _from_refits(engine: Refits, levels: Sequence[float], progress: bool) -> Tables:
+    columns, means, reliable, _ = _from_draws(engine, levels, progress)
+    info = {"method": "refit", **engine.recipe.info, "sweeps": int(engine.sweeps.sum())}
+    return columns | {"vol_mcse": engine.vol_mcse}, means, reliable, info
+
+
+def _from_draws(engine: SharedDraws | AnchoredDraws | Refits, levels: Sequence[float], progress: bool) -> Tables:
+    columns, means, reliable, anchors = [], [], [], 0
+    realised = base_of(engine.model).returns_of(engine.schedule.y[engine.schedule.window :])
+    for block in engine.run(progress):
+        predictive = GridPredictive(block.mixture)
+        own, realised = np.split(realised, [len(block.ess)])
+        columns.append(
+            {
+                **moment_columns(base_of(engine.model).has_mean, block.mixture.mean, block.mixture.variance),
+                **risk_columns(predictive, levels),
+                "logscore": block.log_score,
+                "pit": predictive.cdf(own),
+                "ess": block.ess,
+                "pareto_k": block.pareto_k,
+            }
+        )
+        means.append(block.parameter_means)
+        reliable.append(block.reliable & (np.abs(predictive.total - 1) < 0.01))
+        anchors += block.anchors
+    return (_joined(columns), _joined(means), np.concatenate(reliable), {"method": "shared", "anchors": anchors})
+
+
+def _joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -1,0 +1,149 @@
+"""Run the job of one series, or those of many, under the user's memory budget and checkpoint."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from svjax.api import validation as check
+from svjax.api.covariates import on_index
+from svjax.api.frames import as_pandas
+from svjax.api.many import Many
+from svjax.engines import runner
+from svjax.exceptions import ConvergenceWarning, InputError
+
+_NAMED = 5  # series in one warning
+_FAULTS = InputError, np.linalg.LinAlgError, ArithmeticError  # that one series' data can cause
+Kind = TypeVar("Kind", bound=Many)
+
+
+class Job(Protocol):
+    @property
+    def identity(self) -> dict[str, Any]:
+        """All that the outcome depends on, by name."""
+
+    def run(self, progress: bool = False) -> Any:
+        """A record that `svjax.engines.packing` can hold, with its ``doubts``."""
+
+    def result(self, outcome: Any) -> Any: ...
+
+
+def refuse_options(subject: str, **options: Any) -> None:
+    """An error if any of these is other than None or "auto"."""
+    if given := [
+        name
+        for name, value in options.items()
+        if value is not None and not (isinstance(value, str) and value == "auto")
+    ]:
+        raise InputError(f"{subject} takes no {' or '.join(given)}. Leave that out.")
+
+
+def running(identity: Mapping[str, Any], memory: Any, checkpoint: Any) -> AbstractContextManager:
+    if memory is not None and not (
+        np.ndim(memory) == 0 and np.asarray(memory).dtype.kind in "iuf" and 0 < memory < np.inf
+    ):
+        raise InputError(f"memory must be a positive number of gigabytes; got {memory!r}.")
+    return runner.run(identity, memory, checkpoint)
+
+
+def run_one(job: Job, memory: Any, checkpoint: Any, progress: bool) -> Any:
+    with running(job.identity, memory, checkpoint):
+        outcome = job.run(progress)
+    check.warn(outcome.doubts)
+    return job.result(outcome)
+
+
+def attempts(function: Callable[[Any], Any], jobs: Sequence, progress: bool, unit: str) -> Iterator:
+    """``function(job)`` for each job, side by side; or the text of its error."""
+
+    def attempt(job: Any) -> Any:
+        try:
+            return function(job)
+        except _FAULTS as error:
+            return str(error)
+
+    with runner.progress_bar(progress, len(jobs), "fitting", unit) as bar:
+        for outcome in runner.run_all(attempt, jobs, apart=True):
+            bar.update()
+            yield outcome
+
+
+def tell(errors: Mapping[Any, str], doubts: Mapping[Any, list[str]], total: int, unit: str) -> None:
+    """One warning for those that failed and one for those in doubt; or an error if all failed."""
+
+    def listed(texts: Mapping[Any, str]) -> str:
+        lines = [f"\n  {name!r}: {text}" for name, text in list(texts.items())[:_NAMED]]
+        return "".join(lines) + (f"\n  and {len(texts) - _NAMED} more" if len(texts) > _NAMED else "")
+
+    if len(errors) == total:
+        alike = len(set(errors.values())) == 1
+        raise InputError(next(iter(errors.values())) if alike else f"All {total} {unit} failed:{listed(errors)}")
+    if errors:
+        check.warn(
+            [f"{len(errors)} of {total} {unit} failed, and are left out. See the result's errors:{listed(errors)}"]
+        )
+    if doubts:
+        texts = {name: " ".join(own) for name, own in doubts.items()}
+        check.warn([f"{len(doubts)} of {total} {unit} are in doubt. See the result's doubts:{listed(texts)}"])
+
+
+def is_table(y: Any) -> bool:
+    """Whether y holds several series."""
+    y = as_pandas(y)
+    return isinstance(y, Mapping) or (len(getattr(y, "shape", ())) == 2 and y.shape[1] > 1)
+
+
+def _columns(frame: Any, what: str) -> dict[Any, Any]:
+    frame = as_pandas(frame)
+    if isinstance(frame, pd.Series) or len(getattr(frame, "shape", ())) == 2:
+        frame = pd.DataFrame(frame) if not isinstance(frame, pd.DataFrame) else frame
+        if frame.columns.has_duplicates:
+            repeated = frame.columns[frame.columns.duplicated()][0]
+            raise InputError(f"{what} has two columns named {repeated!r}. Give each its own name.")
+    elif not isinstance(frame, Mapping):
+        raise InputError(f"{what} must be a table with a column for each series, or a dict of series.")
+    if not (columns := dict(frame.items())):
+        raise InputError(f"{what} holds no series.")
+    return columns
+
+
+def _prepared(prepare: Callable[..., Job], y: Any, **covariates: Any) -> Job:
+    """The job for the days from the first return to the last."""
+    y = check.as_series(y)
+    seen = np.flatnonzero(y.notna())
+    span = slice(seen[0], seen[-1] + 1) if len(seen) else slice(None)
+    rows = {what: None if own is None else on_index(y.index, own, what).iloc[span] for what, own in covariates.items()}
+    return prepare(y.iloc[span], **rows)
+
+
+def run_many(
+    kind: type[Kind], prepare: Callable[..., Job], frame: Any, regressors: Any, volume: Any,
+    memory: Any, checkpoint: Any, progress: bool,
+) -> Kind:  # fmt: skip
+    """``prepare(y, regressors=, volume=)`` gives one series' job."""
+    columns, volumes = _columns(frame, "The table of returns"), {} if volume is None else _columns(volume, "volume")
+    jobs, errors, doubts = {}, {}, {}
+    for name, y in columns.items():
+        with warnings.catch_warnings(record=True, action="always", category=ConvergenceWarning) as caught:
+            try:
+                if volume is not None and name not in volumes:
+                    raise InputError("volume has no column of this name.")
+                jobs[name] = _prepared(prepare, y, regressors=regressors, volume=volumes.get(name))
+                doubts[name] = [str(warning.message) for warning in caught or ()]
+            except InputError as error:
+                errors[name] = str(error)
+    results, each = {}, [job.identity for job in jobs.values()]
+    if jobs:
+        with running({key: [own[key] for own in each] for key in each[0]}, memory, checkpoint):
+            outcomes = list(attempts(lambda job: job.run(), list(jobs.values()), progress, "series"))
+        for (name, job), outcome in zip(jobs.items(), outcomes, strict=True):
+            if isinstance(outcome, str):
+                errors[name] = outcome
+            else:
+                results[name], doubts[name] = job.result(outcome), doubts[name] + outcome.doubts
+    doubts = {name: doubts[name] for name in results if doubts[name]}
+    tell(errors, doubts, len(columns), "series")
+    return kind(results, errors, doubts)

@@ -1,0 +1,142 @@
+"""Simulation studies: simulate many data sets, fit them all, and set the posteriors beside the truth."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svjax.analysis.study import COLUMNS, estimates, recovery
+from svjax.api import validation as check
+from svjax.api.covariates import Covariates, with_covariates
+from svjax.api.fit_job import FitJob
+from svjax.api.fitting import simulate
+from svjax.api.jobs import attempts, running, tell
+from svjax.api.presenting import Result
+from svjax.exceptions import InputError
+from svjax.models.names import Model, as_model, base_of
+from svjax.models.parameters import check_names, check_value
+from svjax.models.prior_sets import PriorChoice, resolve_priors
+from svjax.models.priors import Prior
+from svjax.models.space import Space
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study(Result):
+    """What `svjax.study` returns."""
+
+    estimates: pd.DataFrame  # by replication and parameter: truth, mean, sd, low, high, rank, ess
+    model: Model  # that was simulated
+    fitted: Model
+    prob: float  # of the intervals
+    info: dict[str, Any]  # days, and whether every true value was drawn from the priors of the fit
+    errors: dict[int, str]  # why a replication has no estimates
+    doubts: dict[int, list[str]]
+
+    def summary(self) -> pd.DataFrame:
+        """For each parameter: the posterior mean's bias and RMSE, the intervals' coverage, and two p-values.
+
+        ``coverage_p`` is binomial and ``rank_p`` tests that ranks are uniform. A right sampler must pass both when
+        the truth comes from the priors. At a fixed truth it need not.
+        """
+        return recovery(self.estimates, self.prob)
+
+    def __repr__(self) -> str:
+        count = self.estimates.index.unique("replication").size
+        title = f"{self.fitted.name} fits of {count} {self.model.name} series of {self.info['days']} days"
+        return f"{title}, {self.prob:.0%} intervals\n{self.summary().to_string(float_format='{:.4f}'.format)}"
+
+
+@dataclass(frozen=True)
+class _Replication:
+    rows: dict[str, list[float]]
+    doubts: list[str]
+
+
+def study(
+    model: Model | str,
+    params: Mapping[str, float] | None = None,
+    n: int = 1000,
+    replications: int = 200,
+    priors: PriorChoice = "default",
+    seed: int = 0,
+    *,
+    fitted: Model | str | None = None,
+    prob: float = 0.9,
+    engine: str = "auto",
+    draws: int = 250,
+    chains: int = 4,
+    regressors: Any = None,
+    memory: float | None = None,
+    checkpoint: str | os.PathLike | None = None,
+    progress: bool = True,
+) -> Study:
+    """Simulate ``replications`` series of ``n`` days from the model, and fit each.
+
+    Args:
+        params: True values. Any left out are drawn from the ``priors`` for each series; and then whatever the priors
+            would take from the data is set as for returns of variance one, so that truth and fit share one prior.
+        fitted: The model to fit, if it is not the one simulated.
+        prob: Of the central intervals whose coverage is counted.
+        priors, engine, draws, chains, regressors, memory, checkpoint, progress: As for `svjax.fit_many`.
+
+    >>> import svjax as sv
+    >>> result = sv.study("normal", {"mu": 0.0, "phi": 0.97, "sigma": 0.2}, n=1500, replications=4)
+    >>> bool(result.summary().loc["phi", "rmse"] < 0.05)
+    True
+    """
+    model, n = as_model(model), check.check_count("n", n, least=check.MIN_OBSERVATIONS)
+    fitted, prob = model if fitted is None else as_model(fitted), check.check_probability("prob", prob)
+    count, seed = check.check_count("replications", replications, least=2), check.check_count("seed", seed, least=0)
+    model, fitted = with_covariates(model, regressors, None), with_covariates(fitted, regressors, None)
+    sources = _sources(model, fitted, params, priors)
+    drawn = any(isinstance(source, Prior) for source in sources.values())
+    chosen = resolve_priors(fitted, priors, 0.0) if drawn else priors
+
+    def job(replication: int) -> tuple[FitJob, dict[str, float], np.random.Generator]:
+        rng = np.random.default_rng([seed, replication])
+        truth = {name: float(s.quantile(rng.random())) if isinstance(s, Prior) else s for name, s in sources.items()}
+        table = simulate(model, truth, n, int(rng.integers(2**31)), regressors=regressors)
+        given = {"regressors": regressors, "volume": table.get("volume") if base_of(fitted).volume else None}
+        own = int(rng.integers(2**31))
+        return FitJob.of(table["y"], fitted, chosen, engine, draws, chains, own, **given, persistent=True), truth, rng
+
+    def replicate(replication: int) -> _Replication:
+        fit, truth, rng = job(replication)
+        outcome = fit.run()
+        rows = {
+            name: estimates(rng, outcome.chains.draws[name], truth.get(name, np.nan), ess, prob)
+            for name, ess in outcome.ess.items()
+        }
+        return _Replication(rows, outcome.doubts)
+
+    settings = "study", n, count, prob, engine, draws, chains
+    data = Covariates.of(base_of(model), pd.RangeIndex(n), regressors, None, ahead=True)
+    identity = {"data": (sources, data), "model": (model, fitted), "priors": chosen, "settings": settings, "seed": seed}
+    with running(identity, memory, checkpoint):
+        outcomes = dict(enumerate(attempts(replicate, range(count), progress, "replications")))
+    errors = {i: outcome for i, outcome in outcomes.items() if isinstance(outcome, str)}
+    done = {i: outcome for i, outcome in outcomes.items() if i not in errors}
+    doubts = {i: outcome.doubts for i, outcome in done.items() if outcome.doubts}
+    tell(errors, doubts, count, "replications")
+    rows = {(i, name): row for i, outcome in done.items() for name, row in outcome.rows.items()}
+    table = pd.DataFrame(
+        list(rows.values()), pd.MultiIndex.from_tuples(rows, names=["replication", "parameter"]), COLUMNS
+    )
+    info = {"days": n, "from_priors": model == fitted and sources == chosen}
+    return Study(table, model, fitted, prob, info, errors, doubts)
+
+
+def _sources(model: Model, fitted: Model, params: Any, priors: PriorChoice) -> dict[str, Prior | float]:
+    """Each simulated parameter's value, or the prior it is drawn from."""
+    if params is not None and not hasattr(params, "keys"):
+        raise InputError(f"params must be a dict with some of the keys {', '.join(model.parameters)}, or None.")
+    given, chosen = {} if params is None else dict(params), resolve_priors(fitted, priors, 0.0)
+    check_names(model, given)
+    if not Space.of(chosen).free:
+        raise InputError("The priors fix every parameter, so there is nothing to estimate. Pass true values as params.")
+    if absent := [name for name in model.parameters if name not in given and name not in chosen]:
+        raise InputError(f"The fitted model has no prior for {', '.join(absent)}. Give a true value in params.")
+    return {name: check_value(name, given[name]) if name in given else chosen[name] for name in model.parameters}

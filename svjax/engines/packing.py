@@ -1,0 +1,72 @@
+"""Engines' results as bytes, for checkpoints and for other hosts. Nothing is pickled.
+
+A message is a line of JSON that describes a tree, and then its arrays in NumPy's format. It names the package's own
+record classes, so it is for the same code only; `svjax.io.saving` has the lasting format.
+"""
+
+import hashlib
+import io
+import json
+import sys
+from collections.abc import Callable
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+_CONTAINERS: dict[str, Callable] = {"list": list, "tuple": tuple, "dict": dict}
+
+
+def _refuse(value: Any) -> Any:
+    raise TypeError(f"A {type(value).__name__} cannot be packed.")
+
+
+def pack(tree: Any, other: Callable[[Any], Any] = _refuse) -> bytes:
+    """Arrays and plain values within lists, tuples, dicts and records. Anything else is passed to ``other``."""
+    arrays = io.BytesIO()
+
+    def describe(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic | jax.Array):
+            np.save(arrays, np.asarray(value, order="C"), allow_pickle=False)
+            return ["scalar" if isinstance(value, np.generic) else "array"]
+        if value is None or isinstance(value, bool | int | float | str):
+            return value
+        kind = f"{type(value).__module__}:{type(value).__name__}"
+        if is_dataclass(value):
+            return [kind, *(describe(getattr(value, field.name)) for field in fields(value))]
+        if isinstance(value, list | tuple | dict):
+            items = value.items() if isinstance(value, dict) else value
+            return [kind.removeprefix("builtins:"), *map(describe, items)]
+        return other(value)
+
+    return json.dumps(describe(tree)).encode() + b"\n" + arrays.getvalue()
+
+
+def unpack(message: bytes) -> Any:
+    stream = io.BytesIO(message)
+
+    def build(description: Any) -> Any:
+        if not isinstance(description, list):
+            return description
+        kind, *parts = description
+        if kind in ("array", "scalar"):
+            array = np.load(stream, allow_pickle=False)
+            return array[()] if kind == "scalar" else array
+        return _CONTAINERS[kind](map(build, parts)) if kind in _CONTAINERS else _record(kind)(*map(build, parts))
+
+    return build(json.loads(stream.readline()))
+
+
+def _record(kind: str) -> Callable:
+    """A dataclass or named tuple that svjax defines and has already imported."""
+    module, _, name = kind.partition(":")
+    found: Any = getattr(sys.modules.get(module), name, None)
+    own = isinstance(found, type) and found.__module__.startswith("svjax.")
+    if not (own and (is_dataclass(found) or issubclass(found, tuple))):
+        raise ValueError(f"{kind} is not one of svjax's records")
+    return found
+
+
+def digest(tree: Any) -> str:
+    return hashlib.sha256(pack(tree, repr)).hexdigest()
