@@ -9,11 +9,13 @@ from typing import Any
 
 from svjax.api import validation as check
 from svjax.api.backtesting import Backtest
+from svjax.api.panel import PanelFit
 from svjax.api.result import Fit
 from svjax.api.sequential import Filtered, Learned, SequentialComparison
 from svjax.exceptions import InputError
 from svjax.plots.checks import autocorrelation, pit, qq
 from svjax.plots.comparisons import bayes_factors, evidence, probabilities
+from svjax.plots.panel import correlation_matrix, correlations
 from svjax.plots.parameters import learning, prior_posterior, trace
 from svjax.plots.risk import backtest, forecast
 from svjax.plots.states import filtered, jumps, regimes, volatility
@@ -22,6 +24,8 @@ __all__ = [
     "autocorrelation",
     "backtest",
     "bayes_factors",
+    "correlation_matrix",
+    "correlations",
     "evidence",
     "filtered",
     "forecast",
@@ -40,6 +44,7 @@ __all__ = [
 # The first of a result's pictures is its main one.
 _PICTURES: dict[type, tuple[Callable[..., Any], ...]] = {
     Fit: (volatility, filtered, prior_posterior, trace, qq, autocorrelation, forecast, regimes, jumps),
+    PanelFit: (volatility, correlations, correlation_matrix, trace, forecast),
     Backtest: (backtest, pit),
     Filtered: (filtered,),
     Learned: (learning, filtered),

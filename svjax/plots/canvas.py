@@ -1,7 +1,7 @@
 """What the pictures share: making axes, dates along them, colours, and users' text."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ Axes = Any  # matplotlib's, which is imported when something is first drawn
 COLOURS = BLUE, RED, GREEN, ORANGE, PINK, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
 GREY, INK = "#a5abb3", "#444444"
 WIDE, SQUARE = (9.0, 3.6), (4.4, 3.8)  # inches
+_LEGEND = {"frameon": False, "fontsize": "small", "columnspacing": 1.5}
+_MOST_NAMES = 50  # along an axis
 # For ticks a year, month, day, hour, minute and second apart. Dates carry their year, and times share a date.
 _DATES = ["%Y", "%b %Y", "%d %b %Y"]
 _DATE_FORMATS: dict[str, Any] = {
@@ -88,6 +90,38 @@ def panel(ax: Any, size: tuple[float, float] = WIDE) -> Axes:
     return panels(ax, 1, 1, size)[0]
 
 
+def series_panels(ax: Any, count: int) -> np.ndarray:
+    """Panels for as many series in time, in one column or two."""
+    return panels(ax, count, 1, (9.0, 3.6 if count == 1 else 1.9)) if count <= 3 else panels(ax, count, 2, (4.5, 1.8))
+
+
+def shared_labels(axes: np.ndarray, vertical: str, xlabels: bool = False) -> np.ndarray:
+    """Give a grid of panels one legend, and name its axes only at the edges, unless each keeps its ``xlabels``."""
+    cells = [one.get_subplotspec() for one in axes]
+    columns = len({cell.colspan.start for cell in cells if cell is not None}) or 1
+    for one in axes[::columns]:
+        one.set_ylabel(vertical.replace(" (", "\n(") if len(vertical) > 20 and len(axes) > 1 else vertical)
+    for one in () if xlabels else axes[:-columns]:
+        one.set_xlabel("")
+    legend(last := axes[-1], max(2, 6 // columns))
+    if columns > 1 and last.figure.get_gid() == "svjax":  # where there is room to centre it under them all
+        last.figure.legend(handles=last.get_legend_handles_labels()[0], loc="outside lower center", ncols=6, **_LEGEND)
+        last.get_legend().remove()
+    return axes
+
+
+def list_height(rows: int) -> float:
+    """Of a panel with a named row for each of several things."""
+    return float(np.clip(1.1 + 0.22 * rows, 2.0, 1.1 + 0.22 * _MOST_NAMES))
+
+
+def named_ticks(axis: Any, names: Any, **style: Any) -> None:
+    """Name positions 0, 1, ..., or evenly spaced ones if they are too many to read."""
+    step = -(-len(names) // _MOST_NAMES)
+    size = "medium" if len(names) <= 20 else "small"
+    axis.set_ticks(range(0, len(names), step), [plain(name) for name in names[::step]], fontsize=size, **style)
+
+
 def dates_of(index: pd.Index) -> np.ndarray | None:
     """As the clock on the wall showed them, or None if the index holds no dates."""
     if isinstance(index, pd.PeriodIndex):
@@ -117,11 +151,23 @@ def timeline(ax: Axes, index: pd.Index) -> np.ndarray:
     return np.arange(len(index), dtype=float)
 
 
-def band(ax: Axes, x: np.ndarray, table: pd.DataFrame, label: str, prob: float, color: str = BLUE) -> None:
+def band(ax: Axes, x: np.ndarray, table: pd.DataFrame, label: str, prob: float) -> None:
     """The ``mean`` of a table as a line, within its interval from ``low`` to ``high``."""
-    ax.plot(x, table["mean"].to_numpy(), color=color, linewidth=1.2, label=label, zorder=3)
+    ax.plot(x, table["mean"].to_numpy(), color=BLUE, linewidth=1.2, label=label, zorder=3)
     low, high = table["low"].to_numpy(), table["high"].to_numpy()
-    ax.fill_between(x, low, high, color=color, alpha=0.25, linewidth=0, label=f"{percent(prob)} interval", zorder=2)
+    ax.fill_between(x, low, high, label=f"{percent(prob)} interval", **shade())
+
+
+def bands(ax: Axes, index: pd.Index, tables: Mapping[Any, pd.DataFrame]) -> None:
+    """Several of those, each in its own colour and under its own name."""
+    x = timeline(ax, index)
+    for k, (name, table) in enumerate(tables.items()):
+        ax.plot(x, table["mean"].to_numpy(), linewidth=1.2, label=plain(name), zorder=3, **line_style(k))
+        ax.fill_between(x, table["low"].to_numpy(), table["high"].to_numpy(), **shade(colour(k), 0.16))
+
+
+def shade(color: str = BLUE, alpha: float = 0.25) -> dict[str, Any]:
+    return {"color": color, "alpha": alpha, "linewidth": 0, "zorder": 2}
 
 
 def spikes(ax: Axes, x: np.ndarray, heights: Any, label: str, color: str = GREY, width: float | None = None) -> None:
@@ -140,5 +186,5 @@ def legend(ax: Axes, columns: int = 4, of: Sequence[Axes] = ()) -> None:
 
     handles = [handle for one in of or [ax] for handle in one.get_legend_handles_labels()[0]]
     below = offset_copy(ax.transAxes, ax.figure.figure, y=-35, units="points")
-    style = {"frameon": False, "fontsize": "small", "ncols": columns, "borderaxespad": 0, "columnspacing": 1.5}
+    style = {"ncols": columns, "borderaxespad": 0, **_LEGEND}
     ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, **style)

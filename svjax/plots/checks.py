@@ -1,5 +1,7 @@
 """Pictures that hold a model against its data. Grey bands show where each point lies 95% of the time if it is right."""
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -10,7 +12,7 @@ from svjax.plots import canvas
 from svjax.plots.canvas import BLUE, GREY, INK, RED, Axes
 
 _TAILS = np.array([0.025, 0.975])
-_EXPECTED = {"color": GREY, "alpha": 0.4, "linewidth": 0, "label": "95% band", "zorder": 0}
+EXPECTED = {"color": GREY, "alpha": 0.4, "linewidth": 0, "label": "95% band", "zorder": 0}
 
 
 def qq(fit: Fit, ax: Axes = None) -> Axes:
@@ -20,7 +22,7 @@ def qq(fit: Fit, ax: Axes = None) -> Axes:
     # The k-th of n uniform numbers is Beta(k, n + 1 - k).
     low, middle, high = special.ndtri(special.betaincinv(ranks, ranks[::-1], np.array([[0.025], [0.5], [0.975]])))
     ax.scatter(middle, residuals, 7, color=BLUE, linewidths=0, label="Residuals", zorder=2)
-    ax.fill_between(middle, low, high, **_EXPECTED)
+    ax.fill_between(middle, low, high, **EXPECTED)
     ax.plot(middle[[0, -1]], middle[[0, -1]], color=INK, linewidth=0.7, zorder=1)
     ax.set(xlabel="Normal quantile", ylabel="Residual quantile (sd)")
     canvas.heading(ax, "Residuals against the normal")
@@ -37,7 +39,7 @@ def autocorrelation(fit: Fit, ax: Axes = None, *, lags: int = 30) -> Axes:
     ax = canvas.panel(ax, canvas.SQUARE)
     for values, shift, color, label in ((residuals, -0.2, BLUE, "Residuals"), (residuals**2, 0.2, RED, "Squares")):
         ax.bar(x + shift, acf(values, nlags=len(x))[1:], 0.4, color=color, label=label)
-    ax.axhspan(*special.ndtri(_TAILS) / np.sqrt(len(residuals)), **_EXPECTED)
+    ax.axhspan(*special.ndtri(_TAILS) / np.sqrt(len(residuals)), **EXPECTED)
     ax.axhline(0, color=INK, linewidth=0.7)
     ax.set(xlabel="Lag (days)", ylabel="Autocorrelation", xlim=(0.3, len(x) + 0.7), ymargin=0.15)
     ax.locator_params(axis="x", integer=True)
@@ -58,12 +60,16 @@ def pit(result: Backtest, ax: Axes = None, *, bins: int = 20) -> Axes:
     return ax
 
 
-def level_bars(ax: Axes, counts: np.ndarray) -> None:
-    """A histogram on (0, 1) that should be uniform."""
+def binomial_band(trials: Any, chance: float) -> np.ndarray:
     from scipy.stats import binom
 
+    return np.array([binom.ppf(tail, trials, chance) for tail in _TAILS])
+
+
+def level_bars(ax: Axes, counts: np.ndarray) -> None:
+    """A histogram on (0, 1) that should be uniform."""
     width = 1 / len(counts)
     ax.bar((np.arange(len(counts)) + 0.5) * width, counts, 0.9 * width, color=BLUE, alpha=0.7, label="Observed")
-    ax.axhspan(*binom.ppf(_TAILS, counts.sum(), width), **_EXPECTED)
+    ax.axhspan(*binomial_band(counts.sum(), width), **EXPECTED)
     ax.axhline(counts.mean(), color=INK, linewidth=0.7, label="Expected")
     ax.set_xlim(0, 1)

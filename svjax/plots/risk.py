@@ -9,6 +9,10 @@ import pandas as pd
 from svjax.analysis.risk import column
 from svjax.api import validation as check
 from svjax.api.backtesting import Backtest
+from svjax.api.panel import PanelFit
+from svjax.api.panel.portfolio import is_minimum_variance
+from svjax.api.panel.validation import as_weights
+from svjax.api.result import Fit
 from svjax.exceptions import InputError
 from svjax.plots import canvas
 from svjax.plots.canvas import INK, Axes
@@ -17,14 +21,21 @@ _FAN = {0.5: (0.25, 0.75), 0.9: (0.05, 0.95), 0.98: (0.01, 0.99)}
 
 
 def forecast(
-    fit: Any, ax: Axes = None, *, horizon: int = 20, history: int = 60, unit: str | None = None, **options: Any
+    fit: Fit | PanelFit,
+    ax: Axes = None,
+    *,
+    horizon: int = 20,
+    history: int = 60,
+    unit: str | None = None,
+    **options: Any,
 ) -> Axes:
     """The last ``history`` returns, then a fan of the next ones' central 50%, 90% and 98% intervals.
 
-    ``options`` are those of the fit's ``forecast``, such as ``cumulative`` or ``regressors``.
+    ``options`` are those of the fit's ``forecast``, such as ``cumulative``, ``regressors`` or ``weights``.
     """
-    past, cumulative = fit.y.iloc[-check.check_count("history", history) :], bool(options.get("cumulative"))
-    table, ax = fit.forecast(horizon, np.ravel(list(_FAN.values())), **options), canvas.panel(ax)
+    returns = _portfolio(fit, options.get("weights")) if isinstance(fit, PanelFit) else fit.y
+    past, cumulative = returns.iloc[-check.check_count("history", history) :], bool(options.get("cumulative"))
+    table, ax = fit.forecast(horizon, sum(_FAN.values(), ()), **options), canvas.panel(ax)
     before, after = canvas.dates_of(past.index), canvas.dates_of(table.index)
     if before is None or after is None:
         days = pd.RangeIndex(1 - len(past), len(table) + 1, name="Days after the last return")
@@ -44,9 +55,18 @@ def forecast(
         ax.fill_between(x[len(past) - 1 :], low, high, color=shade, linewidth=0, label=label, zorder=1 - share)
     ax.axhline(0, color=canvas.GREY, linewidth=0.7, zorder=1)
     ax.set_ylabel(canvas.measured("Cumulative return" if cumulative else "Return", fit.y, unit))
-    canvas.heading(ax, "Forecast", fit.y.name)
+    canvas.heading(ax, "Forecast", returns.name)
     canvas.legend(ax)
     return ax
+
+
+def _portfolio(fit: PanelFit, weights: Any) -> pd.Series:
+    """Its past returns. Minimum-variance weights are chosen for the next day, so they have only a last day."""
+    if is_minimum_variance(weights):
+        return pd.Series(np.nan, fit.y.index[-1:], name="minimum variance")
+    held = as_weights(weights, fit.assets)
+    returns = fit.y.to_numpy()[:, held != 0] @ held[held != 0]
+    return pd.Series(returns, fit.y.index, name="equal weights" if weights is None else "portfolio")
 
 
 def backtest(

@@ -1,15 +1,29 @@
 """Pictures of what is hidden on each day: volatility, regimes and jumps."""
 
+from typing import Any
+
 import numpy as np
 
+from svjax.api.panel import PanelFit
 from svjax.api.result import Fit
 from svjax.api.sequential import Filtered, Learned
+from svjax.exceptions import InputError
 from svjax.plots import canvas
 from svjax.plots.canvas import BLUE, RED, Axes
+from svjax.plots.panel import volatilities
 
 
-def volatility(fit: Fit, ax: Axes = None, *, prob: float = 0.95, unit: str | None = None) -> Axes:
-    """Smoothed volatility and its interval of probability ``prob``, over the absolute returns."""
+def volatility(
+    fit: Fit | PanelFit, ax: Axes = None, *, prob: float = 0.95, unit: str | None = None, assets: Any = None
+) -> Axes:
+    """Smoothed volatility and its interval of probability ``prob``, over the absolute returns.
+
+    A fit of several assets gives a panel for each of the ``assets``, by default the first twelve.
+    """
+    if isinstance(fit, PanelFit):
+        return volatilities(fit, ax, assets, prob, unit)
+    if assets is not None:
+        raise InputError("This fit is of one series. Leave assets out.")
     table, ax = fit.volatility(prob=prob), canvas.panel(ax)
     x = canvas.timeline(ax, fit.y.index)
     canvas.band(ax, x, table, "Posterior mean", prob)

@@ -10,11 +10,14 @@ from svjax import plots
 from svjax.analysis.convergence import MAX_RHAT, MIN_ESS
 from svjax.api import validation as check
 from svjax.api.comparison import doubts_of
+from svjax.api.panel import PanelFit
 from svjax.api.presenting import collected_doubts
 from svjax.api.result import Fit
 from svjax.models.names import base_of
 from svjax.models.priors import Prior
+from svjax.models.sv import SV
 from svjax.plots.canvas import unit_of
+from svjax.plots.parameters import free_priors
 from svjax.report import page
 from svjax.report.page import Finding, Grade, Page, Picture, Section
 
@@ -39,19 +42,19 @@ def about(fit: Fit) -> str:
 
 def fit_page(fit: Fit, unit: str | None) -> Page:
     unit, summary = unit_of(fit.y, unit), fit.summary()
-    free = [name for name, prior in fit.priors.items() if isinstance(prior, Prior)]
+    free = list(free_priors(fit))
     with collected_doubts() as about_data:
         check.as_returns(fit.y, "keep")
     with collected_doubts() as about_forecast:
         ahead = None if base_of(fit.model).regressors else fit.forecast(10)
     check.warn(about_forecast)
     tests = fit.residual_tests(_LAGS) if fit.y.count() >= 4 * _LAGS else None
-    sampling, adequacy = sampling_findings(doubts_of(fit), summary.loc[free]), _adequacy(tests)
+    sampling, adequacy = _sampling(doubts_of(fit), summary.loc[free]), _adequacy(tests)
     cautions = [Finding(Grade.CAUTION, doubt) for doubt in about_data + about_forecast]
     sections = [
         _volatility(fit, unit),
         _parameters(fit, summary, free),
-        _forecast(fit, ahead, unit),
+        forecast_section(fit, ahead, unit, "Forecast"),
         _residuals(fit, tests),
         *_events(fit, unit),
         *([sampling_section(fit)] if free else []),
@@ -61,7 +64,7 @@ def fit_page(fit: Fit, unit: str | None) -> Page:
     return Page(title, about(fit), _headline(sampling, adequacy, cautions, bool(free)), findings, sections)
 
 
-def sampling_findings(doubts: Sequence[str], free: pd.DataFrame) -> list[Finding]:
+def _sampling(doubts: Sequence[str], free: pd.DataFrame) -> list[Finding]:
     if doubts:
         return page.failures(doubts)
     if free.empty:
@@ -92,7 +95,7 @@ def _adequacy(tests: pd.DataFrame | None) -> list[Finding]:
 
 def _headline(sampling: list[Finding], adequacy: list[Finding], cautions: list[Finding], sampled: bool) -> str:
     if page.worst(sampling) == Grade.FAIL:
-        return "Do not rely on this fit: its draws may not represent the posterior."
+        return page.DOUBTFUL_FIT
     opening = "The sampler converged" if sampled else "The parameters are fixed"
     if page.worst(adequacy) == Grade.FAIL:
         return f"{opening}, but the model does not describe these returns fully."
@@ -109,9 +112,13 @@ def _facts(fit: Fit, ahead: pd.DataFrame | None, unit: str | None) -> list[Findi
     if fit.model.is_basic and 0 < (phi := float(np.median(fit.draws["phi"]))) < 1:
         facts.append(f"Half of a shock to it fades in about {page.amount(np.log(0.5) / np.log(phi), 'days')}.")
     if ahead is not None:
-        var, es = (page.amount(ahead[name].iloc[0], unit) for name in ("var_0.01", "es_0.01"))
-        facts.append(f"The next return has a 1% chance of falling below {var}, and would then average {es}.")
+        facts.append(tail_risk("The", ahead, unit))
     return [Finding(Grade.NOTE, " ".join(facts))]
+
+
+def tail_risk(opening: str, ahead: pd.DataFrame, unit: str | None) -> str:
+    var, es = (page.amount(ahead[name].iloc[0], unit) for name in ("var_0.01", "es_0.01"))
+    return f"{opening} next return has a 1% chance of falling below {var}, and would then average {es}."
 
 
 def _volatility(fit: Fit, unit: str | None) -> Section:
@@ -132,15 +139,15 @@ def _prior_text(prior: Prior | float) -> str:
     return f"{type(prior).__name__}({', '.join(terms)})"
 
 
-def _forecast(fit: Fit, ahead: pd.DataFrame | None, unit: str | None) -> Section:
+def forecast_section(fit: Fit | PanelFit, ahead: pd.DataFrame | None, unit: str | None, title: str) -> Section:
     if ahead is None:
-        return Section("Forecast", "This model's forecast needs the regressors' future values: see fit.forecast.")
+        return Section(title, "This model's forecast needs the regressors' future values: see fit.forecast.")
     text = (
         "The standard deviation (vol), value at risk (var) and expected shortfall (es) of single days' returns, at "
         "the 1% and 5% levels. Losses are negative. Dates ahead take no account of holidays."
     )
     picture = Picture(partial(plots.forecast, fit, horizon=len(ahead), unit=unit), "Recent returns and a forecast fan")
-    return Section("Forecast", text, ahead.iloc[[0, 1, 4, 9]], [picture])
+    return Section(title, text, ahead.iloc[[0, 1, 4, 9]], [picture])
 
 
 def _residuals(fit: Fit, tests: pd.DataFrame | None) -> Section:
@@ -159,15 +166,15 @@ def _residuals(fit: Fit, tests: pd.DataFrame | None) -> Section:
 
 def _events(fit: Fit, unit: str | None) -> list[Section]:
     sections, model = [], fit.model
-    if base_of(model) is model and model.regimes > 1:
+    if isinstance(model, SV) and model.regimes > 1:
         sections.append(Section("Regimes", pictures=[Picture(partial(plots.regimes, fit), "Regime probabilities")]))
-    if base_of(model) is model and (model.jumps or model.vol_jumps):
+    if isinstance(model, SV) and (model.jumps or model.vol_jumps):
         picture = Picture(partial(plots.jumps, fit, unit=unit), "Jump probabilities")
         sections.append(Section("Jumps", pictures=[picture]))
     return sections
 
 
-def sampling_section(fit: Fit) -> Section:
+def sampling_section(fit: Fit | PanelFit) -> Section:
     run = ", ".join(f"{name} {page.cell(value)}" for name, value in fit.info.items())
     picture = Picture(partial(plots.trace, fit), "Each chain's draws in order")
     return Section("Sampling", f"The chains should overlap, and show no drift. The run: {run}.", pictures=[picture])

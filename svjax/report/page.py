@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 REJECTED, BORDERLINE = 0.01, 0.05  # p-values
+DOUBTFUL_FIT = "Do not rely on this fit: its draws may not represent the posterior."
 
 
 class Grade(IntEnum):

@@ -13,12 +13,13 @@ import pandas as pd
 
 from svjax.api.backtesting import Backtest
 from svjax.api.comparison import Comparison, doubts_of
+from svjax.api.panel import PanelFit
 from svjax.api.presenting import collected_doubts
 from svjax.api.result import Fit
 from svjax.api.sequential import Filtered, Learned, SequentialComparison
 from svjax.engines.atomic import as_path, atomic_write
 from svjax.plots import canvas
-from svjax.report import backtest, comparison, fit, page
+from svjax.report import backtest, comparison, fit, page, panel
 from svjax.report.page import Page, Picture
 
 _MOST_ROWS = 60  # in a notebook
@@ -35,12 +36,14 @@ class _Brief(NamedTuple):
 
 _PAGES: dict[type, Callable[[Any, str | None], Page]] = {
     Fit: fit.fit_page,
+    PanelFit: panel.panel_page,
     Backtest: backtest.backtest_page,
     Comparison: comparison.comparison_page,
     SequentialComparison: comparison.sequential_page,
 }
 _BRIEFS: dict[type, Callable[[Any], _Brief]] = {
     Fit: lambda result: _Brief(fit.about(result), result.summary(), doubts_of(result)),
+    PanelFit: lambda result: _Brief(panel.about(result), result.summary(), result.doubts),
     Backtest: lambda result: _Brief(backtest.about(result), backtest.by_level(result.summary()), result.doubts),
     Filtered: lambda result: _Brief(repr(result), None, result.doubts),
     Learned: lambda result: _Brief(repr(result).partition("\n")[0], result.summary(), result.doubts),

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from svjax.api.comparison import Comparison
+from svjax.api.panel import PanelFit
 from svjax.api.result import Fit
 from svjax.api.sequential import Learned
 
@@ -29,58 +30,72 @@ def to_arviz(result: Any) -> Any:
 @singledispatch
 def groups(result: Any) -> Groups:
     held = {field.name.lstrip("_"): getattr(result, field.name) for field in dataclasses.fields(result)}
-    return {name: table(value) for name, value in held.items() if isinstance(value, pd.DataFrame | pd.Series)}
+    return {name: _table(value) for name, value in held.items() if isinstance(value, pd.DataFrame | pd.Series)}
 
 
 @groups.register
 def _comparison(result: Comparison) -> Groups:
-    return {"comparison": table(result)}
+    return {"comparison": _table(result)}
 
 
 @groups.register
 def _learned(result: Learned) -> Groups:
     draws = {name: values.to_numpy()[None] for name, values in result.draws.items()}
-    return {"posterior": posterior(draws), "daily": table(result.daily), "summary": table(result.summary())}
+    return {"posterior": _posterior(draws), "daily": _table(result.daily), "summary": _table(result.summary())}
 
 
 @groups.register
 def _fit(fit: Fit) -> Groups:
-    found = {"posterior": posterior(fit.draws), "observed_data": table(fit.y.rename("y"))}
-    found["posterior"].attrs["model"] = fit.model.name
+    found = {"posterior": _posterior(fit.draws).assign_attrs(model=fit.model.name)}
+    found["observed_data"] = _table(fit.y.rename("y"))
     if fit.covariates.volume is not None:
-        found["observed_data"] = table(pd.DataFrame({"y": fit.y, "volume": fit.covariates.volume}))
+        found["observed_data"] = _table(pd.DataFrame({"y": fit.y, "volume": fit.covariates.volume}))
     if fit.covariates.regressors is not None:
-        found["constant_data"] = table(pd.DataFrame(fit.covariates.regressors, fit.y.index, fit.model.regressors))
+        found["constant_data"] = _table(pd.DataFrame(fit.covariates.regressors, fit.y.index, fit.model.regressors))
     if fit.chains.log_likelihood is not None:
         found["sample_stats"] = _dataset({"loglik": (_SAMPLE, fit.chains.log_likelihood)}, found["posterior"].coords)
     return found
 
 
-def posterior(draws: Mapping[str, np.ndarray]) -> Any:
+@groups.register
+def _panel_fit(fit: PanelFit) -> Groups:
+    axes = {axis: _storable(pd.Index(labels, tupleize_cols=False)) for axis, labels in fit.coords.items()}
+    rows = _row_name(fit.y.index, {"asset"})
+    days = {rows: _coordinate(rows, fit.y.index), "asset": _storable(fit.assets)}
+    return {
+        "posterior": _posterior(fit.draws, fit.dims, axes).assign_attrs(model=fit.model.name),
+        "observed_data": _dataset({"y": ((rows, "asset"), fit.y.to_numpy())}, days),
+    }
+
+
+def _posterior(draws: Mapping[str, np.ndarray], dims: Any = None, axes: Any = None) -> Any:
+    """``dims`` names each parameter's axes beyond chain and draw, and ``axes`` labels them."""
     chains, length = next(iter(draws.values())).shape[:2]
-    dataset = _dataset(
-        {name: (_SAMPLE, values) for name, values in draws.items()},
-        {"chain": np.arange(chains), "draw": np.arange(length)},
-    )
-    return dataset.assign_attrs(inference_library="svjax")
+    variables = {name: ((*_SAMPLE, *(dims[name] if dims else ())), values) for name, values in draws.items()}
+    coordinates = {"chain": np.arange(chains), "draw": np.arange(length), **(axes or {})}
+    return _dataset(variables, coordinates).assign_attrs(inference_library="svjax")
 
 
-def table(frame: pd.DataFrame | pd.Series) -> Any:
+def _table(frame: pd.DataFrame | pd.Series) -> Any:
     frame = pd.DataFrame(frame)
-    rows = _row_name(frame.index)
+    rows = _row_name(frame.index, {"y"})
     columns = {name: (rows, _storable(pd.Index(column))) for name, column in frame.items()}
-    return _dataset(columns, {rows: coordinate(rows, frame.index)})
+    if not isinstance(frame.index, pd.MultiIndex):
+        return _dataset(columns, {rows: _coordinate(rows, frame.index)})
+    levels: dict[str, Any] = {}
+    for level in map(frame.index.get_level_values, range(frame.index.nlevels)):
+        levels[_row_name(level, {rows, *levels})] = _coordinate(rows, level)
+    return _dataset(columns, levels)
 
 
-def coordinate(name: str, index: pd.Index) -> tuple[str, np.ndarray, dict[str, str]]:
+def _coordinate(name: str, index: pd.Index) -> tuple[str, np.ndarray, dict[str, str]]:
     zone = getattr(index, "tz", None)
     return name, _storable(index), {"time_zone": f"UTC, converted from {zone}"} if zone else {}
 
 
-def _row_name(index: pd.Index) -> str:
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        return "date"
-    return "index" if index.name is None else _name(index.name, ())
+def _row_name(index: pd.Index, taken: Collection[str]) -> str:
+    dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+    return _name("date" if dated else "index" if index.name is None else index.name, taken)
 
 
 def _storable(values: pd.Index) -> np.ndarray:

@@ -15,13 +15,16 @@ from svjax.api.backtesting import Backtest
 from svjax.api.comparison import Comparison
 from svjax.api.covariates import Covariates
 from svjax.api.long_memory_result import LongMemoryFit
+from svjax.api.panel import CholeskyFit, PanelFit
 from svjax.api.result import Fit
 from svjax.api.sequential import Filtered, Learned, SequentialComparison
 from svjax.engines.chains import Chains
+from svjax.engines.panel.sampling import PanelChains
 from svjax.engines.posterior import Weighted
 from svjax.io.saving import tables
 from svjax.models import priors
 from svjax.models.long_memory import LongMemorySV
+from svjax.models.panel import CholeskySV, WishartSV
 from svjax.models.sv import SV
 
 
@@ -43,6 +46,8 @@ def _table(cls: type) -> Kind:
 RESULTS = {
     "fit": _record(Fit),
     "long-memory-fit": _record(LongMemoryFit),
+    "panel-fit": _record(PanelFit),
+    "cholesky-fit": _record(CholeskyFit),
     "backtest": _record(Backtest),
     "comparison": _table(Comparison),
     "filtered": _record(Filtered),
@@ -53,6 +58,9 @@ RESULTS = {
 KINDS = RESULTS | {
     "model": _record(SV),
     "long-memory-model": _record(LongMemorySV),
+    "cholesky-model": _record(CholeskySV),
+    "wishart-model": _record(WishartSV),
+    "panel-chains": _record(PanelChains),
     "chains": _record(Chains),
     "weighted-draws": _record(Weighted),
     "covariates": _record(Covariates),

@@ -1,0 +1,101 @@
+"""Pictures of a fit of several assets."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svjax.api import validation as check
+from svjax.api.panel import PanelFit
+from svjax.exceptions import InputError
+from svjax.plots import canvas
+from svjax.plots.canvas import Axes
+
+MOST_ASSETS = 12  # with a panel each, unless they are named
+_MOST_PAIRS = 6
+_MOST_NUMBERED = 12  # rows of a matrix whose cells still have room for their values
+
+
+def chosen_assets(fit: PanelFit, assets: Any) -> list[Any]:
+    """One asset or several, or by default the first few."""
+    names = fit.assets.tolist()
+    if assets is None:
+        return names[:MOST_ASSETS]
+    listed = list(assets) if isinstance(assets, list | pd.Index | np.ndarray) else [assets]
+    listed = list(assets) if isinstance(assets, tuple) and assets not in names else listed
+    if not listed or any(asset not in names for asset in listed):
+        raise InputError(f"assets must be one or more of {names}; got {assets!r}.")
+    return listed
+
+
+def volatilities(fit: PanelFit, ax: Axes, assets: Any, prob: float, unit: str | None) -> np.ndarray:
+    names, table = chosen_assets(fit, assets), fit.volatility(prob=prob)
+    axes = canvas.series_panels(ax, len(names))
+    for one, asset in zip(axes, names, strict=True):
+        x, column = canvas.timeline(one, fit.y.index), fit.assets.tolist().index(asset)
+        own = pd.DataFrame({part: table[part].iloc[:, column] for part in ("mean", "low", "high")})
+        canvas.band(one, x, own, "Posterior mean", prob)
+        canvas.spikes(one, x, fit.y.iloc[:, column].abs(), "Absolute return")
+        one.set_ylim(0, None)
+        canvas.heading(one, canvas.plain(asset))
+    return canvas.shared_labels(axes, canvas.measured("Volatility", fit.y, unit))
+
+
+def correlations(
+    fit: PanelFit, ax: Axes = None, *, pairs: Sequence[tuple[Any, Any]] | None = None, prob: float = 0.95
+) -> Axes:
+    """The correlations of these ``pairs`` of assets through time, each with its interval.
+
+    By default that is every pair of up to four assets. For more, it is the mean over the pairs, and their spread.
+    """
+    every = list(combinations(fit.assets, 2))
+    if pairs is None and len(every) > _MOST_PAIRS:
+        each = fit.correlation()[:, *np.triu_indices(len(fit.assets), 1)]
+        ax = canvas.panel(ax)
+        x = canvas.timeline(ax, fit.y.index)
+        ax.plot(x, each.mean(axis=1), color=canvas.BLUE, linewidth=1.2, label=f"Mean of {len(every):,} pairs")
+        ax.fill_between(x, *np.quantile(each, [0.1, 0.9], axis=1), label="Middle 80% of the pairs", **canvas.shade())
+    else:
+        pairs = every if pairs is None else pairs
+        if not len(pairs) or not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
+            raise InputError(f"pairs must be a list of pairs of columns, such as {every[:1]}; got {pairs!r}.")
+        paths, ax = [fit.correlation_path(*pair, prob=prob) for pair in pairs], canvas.panel(ax)
+        names = [f"{first} and {second}" for first, second in pairs]
+        canvas.bands(ax, fit.y.index, dict(zip(names, paths, strict=True)))
+    ax.set_ylabel("Correlation")
+    canvas.heading(ax, "Correlations")
+    canvas.legend(ax, 3)
+    return ax
+
+
+def correlation_matrix(fit: PanelFit, ax: Axes = None, *, day: Any = None) -> Axes:
+    """The posterior mean correlations on the ``day`` with this label, by default the last."""
+    position = len(fit.y) - 1 if day is None else _position(fit.y.index, day)
+    size = float(np.clip(3.4 + 0.35 * len(fit.assets), 4.4, 9.0))
+    table, ax = pd.DataFrame(fit.correlation()[position], fit.assets, fit.assets), canvas.panel(ax, (size, 0.82 * size))
+    heat_map(ax, table, 1.0, "Correlation")
+    canvas.heading(ax, f"Correlations at {canvas.plain(check.label(fit.y.index, position))}")
+    return ax
+
+
+def _position(index: pd.Index, day: Any) -> int:
+    try:
+        return int(np.ravel(np.arange(len(index))[index.get_loc(day)])[-1])
+    except (LookupError, TypeError, pd.errors.InvalidIndexError):
+        span = f"{check.label(index, 0)} to {check.label(index, -1)}"
+        raise InputError(f"day must be the label of a fitted day, from {span}; got {day!r}.") from None
+
+
+def heat_map(ax: Axes, table: pd.DataFrame, limit: float, quantity: str) -> None:
+    """Blue for positive and red for negative, up to ``limit`` either way."""
+    image = ax.imshow(table.to_numpy(), cmap="RdBu", vmin=-limit, vmax=limit, aspect="auto", interpolation="none")
+    ax.figure.colorbar(image, ax=ax, label=quantity, shrink=0.85).outline.set_visible(False)
+    canvas.named_ticks(ax.yaxis, table.index)
+    canvas.named_ticks(ax.xaxis, table.columns, rotation=45, ha="right", rotation_mode="anchor")
+    ax.spines[:].set_visible(False)
+    if max(table.shape) <= _MOST_NUMBERED:
+        for (row, column), value in np.ndenumerate(table.to_numpy()):
+            ink = "white" if abs(value) > 0.6 * limit else "black"
+            ax.text(column, row, f"{value:z.2f}", ha="center", va="center", color=ink, fontsize="small")

@@ -1,0 +1,83 @@
+"""The report on a fit of several assets."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from svjax import plots
+from svjax.analysis.convergence import MAX_RHAT, MIN_ESS, convergence_doubts
+from svjax.api import validation as check
+from svjax.api.panel import PanelFit
+from svjax.api.presenting import collected_doubts
+from svjax.plots.canvas import unit_of
+from svjax.plots.panel import MOST_ASSETS
+from svjax.report import page
+from svjax.report.fit import SUMMARY_TEXT, forecast_section, sampling_section, tail_risk
+from svjax.report.page import Finding, Grade, Page, Picture, Section
+
+_MOST_PARAMETERS = 60
+_UNTESTED = "No test here holds the model against the data. To judge its forecasts, backtest it."
+
+
+def about(fit: PanelFit) -> str:
+    (days, assets), (chains, draws) = fit.y.shape, next(iter(fit.draws.values())).shape[:2]
+    return (
+        f"{fit.model.name} SV model, {assets} assets, {days:,} days{page.span(fit.y.index)}, {chains} x {draws} draws"
+    )
+
+
+def panel_page(fit: PanelFit, unit: str | None) -> Page:
+    unit, summary = unit_of(fit.y, unit), fit.summary()
+    with collected_doubts() as about_forecast:
+        ahead = fit.forecast(10)
+    check.warn(about_forecast)
+    first = f" These are the first {MOST_ASSETS} assets." * (len(fit.assets) > MOST_ASSETS)
+    sections = [
+        Section(
+            "Correlations",
+            "Each day's, given all the returns.",
+            pictures=[
+                Picture(partial(plots.correlations, fit), "Correlations through time"),
+                Picture(partial(plots.correlation_matrix, fit), "The last day's correlations"),
+            ],
+        ),
+        Section(
+            "Volatility",
+            f"Each day's standard deviation, given all the returns.{first}",
+            pictures=[Picture(partial(plots.volatility, fit, unit=unit), "Each asset's volatility")],
+        ),
+        forecast_section(fit, ahead, unit, "Forecast for equal weights"),
+        _parameters(summary),
+        sampling_section(fit),
+    ]
+    headline, sampling = _sampling(fit, summary)
+    cautions = [Finding(Grade.CAUTION, doubt) for doubt in about_forecast]
+    findings = [*sampling, *cautions, Finding(Grade.NOTE, _UNTESTED), _facts(fit, ahead, unit)]
+    return Page("Multivariate stochastic volatility fit", about(fit), headline, findings, sections)
+
+
+def _sampling(fit: PanelFit, summary: pd.DataFrame) -> tuple[str, list[Finding]]:
+    if fit.doubts:
+        return page.DOUBTFUL_FIT, page.failures(fit.doubts)
+    findings = [Finding(Grade.PASS, "The chains agree on the last day's variances, from which forecasts start.")]
+    moving = summary.dropna(subset="ess")
+    if not convergence_doubts(moving):
+        return "The sampler converged.", findings
+    text = (
+        f"Not every parameter has reached R-hat {MAX_RHAT} and {MIN_ESS} effective draws: the worst have "
+        f"{moving['rhat'].max():.3f} and {int(moving['ess'].min())}. Ask for more draws before quoting those."
+    )
+    headline = "The draws are good enough for forecasts, but some parameters are known only roughly."
+    return headline, [*findings, Finding(Grade.CAUTION, text)]
+
+
+def _facts(fit: PanelFit, ahead: pd.DataFrame, unit: str | None) -> Finding:
+    mean = fit.correlation()[:, *np.triu_indices(len(fit.assets), 1)].mean(axis=1)
+    text = f"The mean correlation between assets ended at {mean[-1]:.2f}, against {mean.mean():.2f} on average."
+    return Finding(Grade.NOTE, f"{text} {tail_risk('With equal weights, the', ahead, unit)}")
+
+
+def _parameters(summary: pd.DataFrame) -> Section:
+    cut = f" These are the first {_MOST_PARAMETERS} of {len(summary):,}: see fit.summary()."
+    return Section("Parameters", SUMMARY_TEXT + cut * (len(summary) > _MOST_PARAMETERS), summary.head(_MOST_PARAMETERS))
