@@ -138,8 +138,12 @@ def timeline(ax: Axes, index: pd.Index) -> np.ndarray:
     ax.margins(x=0.005)
     if (days := dates_of(index)) is not None:
         ax.xaxis.update_units(days)
-        room = max(4, round(1.25 * ax.get_window_extent().width / ax.figure.dpi))  # labels, by the width in inches
-        ax.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=room // 3 + 1, maxticks=room + 1))
+        # Ticks some days apart have long labels, which would collide if they started afresh with each month.
+        by_day = 3 < (days.max() - days.min()) / np.timedelta64(1, "D") < 150
+        room = max(3, round((0.75 if by_day else 1.25) * ax.get_window_extent().width / ax.figure.dpi))
+        locator = dates.AutoDateLocator(minticks=room // 3 + 1, maxticks=room + 1, interval_multiples=not by_day)
+        locator.intervald[dates.DAILY] = [1, 2, 3, 7, 14, 28, 56]
+        ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, **_DATE_FORMATS))
         ax.set_xlabel("Date")
         return days

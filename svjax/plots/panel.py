@@ -23,8 +23,8 @@ def chosen_assets(fit: PanelFit, assets: Any) -> list[Any]:
     names = fit.assets.tolist()
     if assets is None:
         return names[:MOST_ASSETS]
-    listed = list(assets) if isinstance(assets, list | pd.Index | np.ndarray) else [assets]
-    listed = list(assets) if isinstance(assets, tuple) and assets not in names else listed
+    several = isinstance(assets, list | pd.Index | np.ndarray) or (isinstance(assets, tuple) and assets not in names)
+    listed = list(assets) if several else [assets]
     if not listed or any(asset not in names for asset in listed):
         raise InputError(f"assets must be one or more of {names}; got {assets!r}.")
     return listed
@@ -74,8 +74,16 @@ def correlation_matrix(fit: PanelFit, ax: Axes = None, *, day: Any = None) -> Ax
     """The posterior mean correlations on the ``day`` with this label, by default the last."""
     position = len(fit.y) - 1 if day is None else _position(fit.y.index, day)
     size = float(np.clip(3.4 + 0.35 * len(fit.assets), 4.4, 9.0))
-    table, ax = pd.DataFrame(fit.correlation()[position], fit.assets, fit.assets), canvas.panel(ax, (size, 0.82 * size))
-    heat_map(ax, table, 1.0, "Correlation")
+    matrix, ax = fit.correlation()[position], canvas.panel(ax, (size, 0.82 * size))
+    image = ax.imshow(matrix, cmap="RdBu", vmin=-1, vmax=1, aspect="auto", interpolation="nearest")
+    ax.figure.colorbar(image, ax=ax, label="Correlation", shrink=0.85).outline.set_visible(False)
+    canvas.named_ticks(ax.yaxis, fit.assets)
+    slanted = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    canvas.named_ticks(ax.xaxis, fit.assets, **(slanted if len(matrix) <= _MOST_NUMBERED else {"rotation": 90}))
+    ax.spines[:].set_visible(False)
+    for (row, column), value in np.ndenumerate(matrix) if len(matrix) <= _MOST_NUMBERED else ():
+        ink = "white" if abs(value) > 0.6 else "black"
+        ax.text(column, row, f"{value:z.2f}", ha="center", va="center", color=ink, fontsize="small")
     canvas.heading(ax, f"Correlations at {canvas.plain(check.label(fit.y.index, position))}")
     return ax
 
@@ -86,16 +94,3 @@ def _position(index: pd.Index, day: Any) -> int:
     except (LookupError, TypeError, pd.errors.InvalidIndexError):
         span = f"{check.label(index, 0)} to {check.label(index, -1)}"
         raise InputError(f"day must be the label of a fitted day, from {span}; got {day!r}.") from None
-
-
-def heat_map(ax: Axes, table: pd.DataFrame, limit: float, quantity: str) -> None:
-    """Blue for positive and red for negative, up to ``limit`` either way."""
-    image = ax.imshow(table.to_numpy(), cmap="RdBu", vmin=-limit, vmax=limit, aspect="auto", interpolation="none")
-    ax.figure.colorbar(image, ax=ax, label=quantity, shrink=0.85).outline.set_visible(False)
-    canvas.named_ticks(ax.yaxis, table.index)
-    canvas.named_ticks(ax.xaxis, table.columns, rotation=45, ha="right", rotation_mode="anchor")
-    ax.spines[:].set_visible(False)
-    if max(table.shape) <= _MOST_NUMBERED:
-        for (row, column), value in np.ndenumerate(table.to_numpy()):
-            ink = "white" if abs(value) > 0.6 * limit else "black"
-            ax.text(column, row, f"{value:z.2f}", ha="center", va="center", color=ink, fontsize="small")

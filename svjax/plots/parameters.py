@@ -74,7 +74,8 @@ def trace(fit: Fit | PanelFit, ax: Axes = None, *, parameters: Names = None) -> 
     axes = grid(ax, len(names), 2.0)
     for one, name in zip(axes, names, strict=True):
         for chain, values in enumerate(draws[name]):
-            one.plot(values, color=canvas.colour(chain), linewidth=0.4, alpha=0.6, label=f"Chain {chain + 1}")
+            width = np.clip(250 / len(values), 0.4, 1.0)
+            one.plot(values, color=canvas.colour(chain), linewidth=width, alpha=0.6, label=f"Chain {chain + 1}")
         figures = f"R-hat {summary.loc[name, 'rhat']:.3f}, ESS {summary.loc[name, 'ess']:,.0f}"
         one.set_title(f"{canvas.plain(name)}\n{figures}", loc="left", fontsize="small")
         one.set(xlabel="Draw", xmargin=0)

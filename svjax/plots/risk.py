@@ -45,7 +45,7 @@ def forecast(
     if cumulative:
         so_far = (past.fillna(0).cumsum() - past.sum()).to_numpy()
         ax.plot(x[: len(past)], so_far, color=INK, linewidth=1.0, label="Observed")
-    else:
+    elif past.count():
         ax.plot(x[: len(past)], past.to_numpy(), ".-", color=INK, linewidth=0.6, markersize=4, label="Observed")
     for (share, levels), shade in zip(_FAN.items(), ("#4d9cc9", "#9ec9e2", "#d6e8f3"), strict=True):
         # A sum starts from zero on the last day. A single day's band is level from there, so that one day shows.

@@ -28,7 +28,7 @@ def about(fit: PanelFit) -> str:
 
 
 def panel_page(fit: PanelFit, unit: str | None) -> Page:
-    unit, summary = unit_of(fit.y, unit), fit.summary()
+    unit = unit_of(fit.y, unit)
     with collected_doubts() as about_forecast:
         ahead = fit.forecast(10)
     check.warn(about_forecast)
@@ -48,20 +48,20 @@ def panel_page(fit: PanelFit, unit: str | None) -> Page:
             pictures=[Picture(partial(plots.volatility, fit, unit=unit), "Each asset's volatility")],
         ),
         forecast_section(fit, ahead, unit, "Forecast for equal weights"),
-        _parameters(summary),
+        _parameters(fit.summary()),
         sampling_section(fit),
     ]
-    headline, sampling = _sampling(fit, summary)
+    headline, sampling = sampling_verdict(fit)
     cautions = [Finding(Grade.CAUTION, doubt) for doubt in about_forecast]
     findings = [*sampling, *cautions, Finding(Grade.NOTE, _UNTESTED), _facts(fit, ahead, unit)]
     return Page("Multivariate stochastic volatility fit", about(fit), headline, findings, sections)
 
 
-def _sampling(fit: PanelFit, summary: pd.DataFrame) -> tuple[str, list[Finding]]:
+def sampling_verdict(fit: PanelFit) -> tuple[str, list[Finding]]:
     if fit.doubts:
         return page.DOUBTFUL_FIT, page.failures(fit.doubts)
     findings = [Finding(Grade.PASS, "The chains agree on the last day's variances, from which forecasts start.")]
-    moving = summary.dropna(subset="ess")
+    moving = fit.summary().dropna(subset="ess")
     if not convergence_doubts(moving):
         return "The sampler converged.", findings
     text = (

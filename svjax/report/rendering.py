@@ -94,7 +94,7 @@ def _image(picture: Picture) -> str:
         picture.draw(figure := canvas.own(Figure()))
         for ax in figure.axes:
             for artist in [*ax.collections, *ax.lines]:
-                artist.set_rasterized(_points(artist) > _MOST_POINTS)
+                artist.set_rasterized(artist.get_rasterized() or _points(artist) > _MOST_POINTS)
         figure.savefig(
             buffer := io.BytesIO(), format="svg", dpi=200, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
         )
