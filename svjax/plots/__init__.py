@@ -10,27 +10,34 @@ from typing import Any
 from svjax.api import validation as check
 from svjax.api.backtesting import Backtest
 from svjax.api.panel import PanelFit
+from svjax.api.panel.factor import FactorFit
 from svjax.api.result import Fit
 from svjax.api.sequential import Filtered, Learned, SequentialComparison
 from svjax.exceptions import InputError
 from svjax.plots.checks import autocorrelation, pit, qq
 from svjax.plots.comparisons import bayes_factors, evidence, probabilities
+from svjax.plots.factor import asset_jumps, factor_regimes, factor_volatility, loading_paths, loadings, variance_shares
 from svjax.plots.panel import correlation_matrix, correlations
 from svjax.plots.parameters import learning, prior_posterior, trace
 from svjax.plots.risk import backtest, forecast
 from svjax.plots.states import filtered, jumps, regimes, volatility
 
 __all__ = [
+    "asset_jumps",
     "autocorrelation",
     "backtest",
     "bayes_factors",
     "correlation_matrix",
     "correlations",
     "evidence",
+    "factor_regimes",
+    "factor_volatility",
     "filtered",
     "forecast",
     "jumps",
     "learning",
+    "loading_paths",
+    "loadings",
     "pit",
     "plot",
     "prior_posterior",
@@ -38,13 +45,15 @@ __all__ = [
     "qq",
     "regimes",
     "trace",
+    "variance_shares",
     "volatility",
 ]
 
-# The first of a result's pictures is its main one.
+# A class also has its parents' pictures, and the first of them all is its main one.
 _PICTURES: dict[type, tuple[Callable[..., Any], ...]] = {
     Fit: (volatility, filtered, prior_posterior, trace, qq, autocorrelation, forecast, regimes, jumps),
     PanelFit: (volatility, correlations, correlation_matrix, trace, forecast),
+    FactorFit: (loadings, loading_paths, factor_volatility, variance_shares, factor_regimes, asset_jumps),
     Backtest: (backtest, pit),
     Filtered: (filtered,),
     Learned: (learning, filtered),
@@ -54,8 +63,8 @@ _PICTURES: dict[type, tuple[Callable[..., Any], ...]] = {
 
 def plot(result: Any, kind: str | None = None, **options: Any) -> Any:
     """What a result's ``plot`` method does."""
-    own = next((_PICTURES[cls] for cls in type(result).__mro__ if cls in _PICTURES), None)
-    if own is None:
+    own = [picture for cls in reversed(type(result).__mro__) for picture in _PICTURES.get(cls, ())]
+    if not own:
         raise InputError(f"There is no picture of a {type(result).__name__}. Pass a fit or a backtest.")
     pictures = {picture.__name__: picture for picture in own}
     check.check_choice("kind", kind := own[0].__name__ if kind is None else kind, pictures)

@@ -140,9 +140,13 @@ def timeline(ax: Axes, index: pd.Index) -> np.ndarray:
         ax.xaxis.update_units(days)
         # Ticks some days apart have long labels, which would collide if they started afresh with each month.
         by_day = 3 < (days.max() - days.min()) / np.timedelta64(1, "D") < 150
-        room = max(3, round((0.75 if by_day else 1.25) * ax.get_window_extent().width / ax.figure.dpi))
-        locator = dates.AutoDateLocator(minticks=room // 3 + 1, maxticks=room + 1, interval_multiples=not by_day)
+        room = max(2, int((0.8 if by_day else 1.3) * ax.get_window_extent().width / ax.figure.dpi))
+        locator = dates.AutoDateLocator(
+            minticks=max(2, room // 3 + 1), maxticks=room + 1, interval_multiples=not by_day
+        )
         locator.intervald[dates.DAILY] = [1, 2, 3, 7, 14, 28, 56]
+        for unit, whole in ((dates.MONTHLY, 12), (dates.HOURLY, 24), (dates.MINUTELY, 60), (dates.SECONDLY, 60)):
+            locator.intervald[unit].append(whole)  # for narrow axes
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, **_DATE_FORMATS))
         ax.set_xlabel("Date")

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from svjax.api.panel import PanelFit
 from svjax.api.result import Fit
@@ -57,17 +58,22 @@ def filtered(result: Fit | Filtered | Learned, ax: Axes = None, *, prob: float =
 
 def regimes(fit: Fit, ax: Axes = None) -> Axes:
     """Each day's probability of each regime, stacked with the most turbulent at the bottom."""
+    table, ax = fit.regimes(), canvas.panel(ax, (9.0, 3.0))
+    stack_regimes(ax, table)
+    ax.set_ylabel("Probability")
+    canvas.heading(ax, "Regimes", fit.y.name)
+    canvas.legend(ax)
+    return ax
+
+
+def stack_regimes(ax: Axes, table: pd.DataFrame) -> None:
     from matplotlib import colormaps
 
-    table, ax = fit.regimes(), canvas.panel(ax, (9.0, 3.0))
     count = table.shape[1]
     labels = [f"Regime {k + 1}" + {0: " (calmest)", count - 1: " (most turbulent)"}.get(k, "") for k in range(count)]
     shades = colormaps["Oranges"](np.linspace(0.7, 0.1, count))
     ax.stackplot(canvas.timeline(ax, table.index), table.to_numpy().T[::-1], labels=labels[::-1], colors=shades)
-    ax.set(ylabel="Probability", ylim=(0, 1))
-    canvas.heading(ax, "Regimes", fit.y.name)
-    canvas.legend(ax)
-    return ax
+    ax.set_ylim(0, 1)
 
 
 def jumps(fit: Fit, ax: Axes = None, *, unit: str | None = None) -> np.ndarray:

@@ -9,6 +9,7 @@ from svjax import plots
 from svjax.analysis.convergence import MAX_RHAT, MIN_ESS, convergence_doubts
 from svjax.api import validation as check
 from svjax.api.panel import PanelFit
+from svjax.api.panel.factor import FactorFit
 from svjax.api.presenting import collected_doubts
 from svjax.plots.canvas import unit_of
 from svjax.plots.panel import MOST_ASSETS
@@ -47,6 +48,7 @@ def panel_page(fit: PanelFit, unit: str | None) -> Page:
             f"Each day's standard deviation, given all the returns.{first}",
             pictures=[Picture(partial(plots.volatility, fit, unit=unit), "Each asset's volatility")],
         ),
+        *([_factors(fit, unit)] if isinstance(fit, FactorFit) else []),
         forecast_section(fit, ahead, unit, "Forecast for equal weights"),
         _parameters(fit.summary()),
         sampling_section(fit),
@@ -76,6 +78,19 @@ def _facts(fit: PanelFit, ahead: pd.DataFrame, unit: str | None) -> Finding:
     mean = fit.correlation()[:, *np.triu_indices(len(fit.assets), 1)].mean(axis=1)
     text = f"The mean correlation between assets ended at {mean[-1]:.2f}, against {mean.mean():.2f} on average."
     return Finding(Grade.NOTE, f"{text} {tail_risk('With equal weights, the', ahead, unit)}")
+
+
+def _factors(fit: FactorFit, unit: str | None) -> Section:
+    pictures = [
+        Picture(partial(plots.loadings, fit, unit=unit), "Each asset's loading on each factor"),
+        Picture(partial(plots.variance_shares, fit), "The share of each asset's variance due to each factor"),
+        Picture(partial(plots.factor_volatility, fit), "The factors' volatility"),
+    ]
+    if fit.model.regimes > 1:
+        pictures.append(Picture(partial(plots.factor_regimes, fit), "The factors' regime probabilities"))
+    if fit.model.jumps:
+        pictures.append(Picture(partial(plots.asset_jumps, fit), "Each asset's jump probabilities"))
+    return Section("Factors", "Lines and bands are 95% intervals.", pictures=pictures)
 
 
 def _parameters(summary: pd.DataFrame) -> Section:

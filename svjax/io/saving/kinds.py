@@ -16,6 +16,7 @@ from svjax.api.comparison import Comparison
 from svjax.api.covariates import Covariates
 from svjax.api.long_memory_result import LongMemoryFit
 from svjax.api.panel import CholeskyFit, PanelFit
+from svjax.api.panel.factor import FactorFit
 from svjax.api.result import Fit
 from svjax.api.sequential import Filtered, Learned, SequentialComparison
 from svjax.engines.chains import Chains
@@ -23,6 +24,7 @@ from svjax.engines.panel.sampling import PanelChains
 from svjax.engines.posterior import Weighted
 from svjax.io.saving import tables
 from svjax.models import priors
+from svjax.models.factor import FactorSV
 from svjax.models.long_memory import LongMemorySV
 from svjax.models.panel import CholeskySV, WishartSV
 from svjax.models.sv import SV
@@ -48,6 +50,7 @@ RESULTS = {
     "long-memory-fit": _record(LongMemoryFit),
     "panel-fit": _record(PanelFit),
     "cholesky-fit": _record(CholeskyFit),
+    "factor-fit": _record(FactorFit),
     "backtest": _record(Backtest),
     "comparison": _table(Comparison),
     "filtered": _record(Filtered),
@@ -60,6 +63,7 @@ KINDS = RESULTS | {
     "long-memory-model": _record(LongMemorySV),
     "cholesky-model": _record(CholeskySV),
     "wishart-model": _record(WishartSV),
+    "factor-model": _record(FactorSV),
     "panel-chains": _record(PanelChains),
     "chains": _record(Chains),
     "weighted-draws": _record(Weighted),

@@ -1,0 +1,101 @@
+"""Pictures of a factor model: what loads on each factor, and what the factors explain."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from svjax.api.panel.factor import FactorFit
+from svjax.plots import canvas
+from svjax.plots.canvas import BLUE, GREY, INK, RED, Axes
+from svjax.plots.panel import chosen_assets
+from svjax.plots.states import stack_regimes
+
+
+def _by_factor(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    return {_named(name): table.xs(name, axis=1, level=1) for name in table["mean"]}
+
+
+def _named(column: str) -> str:
+    return column.replace("_", " ").capitalize()
+
+
+def loadings(fit: FactorFit, ax: Axes = None, *, prob: float = 0.95, unit: str | None = None) -> np.ndarray:
+    """A panel for each factor, with each asset's loading and its interval. Varying loadings are the last day's."""
+    last = pd.DataFrame([fit.loading_path(asset, prob=prob).iloc[-1] for asset in fit.assets])
+    factors, rows = _by_factor(last), np.arange(len(last))
+    columns = min(len(factors), 4)
+    axes = canvas.panels(ax, len(factors), columns, (min(9.0 / columns, 6.0), canvas.list_height(len(rows))))
+    for k, (one, (name, table)) in enumerate(zip(axes, factors.items(), strict=True)):
+        one.barh(rows, table["mean"], 0.7, color=np.where(table["mean"] < 0, RED, BLUE), alpha=0.7)
+        one.hlines(rows, table["low"], table["high"], color=INK, linewidth=1.0)
+        one.axvline(0, color=INK, linewidth=0.7)
+        canvas.named_ticks(one.yaxis, fit.assets)
+        one.tick_params(labelleft=k % columns == 0)
+        one.set(xlabel=canvas.measured("Loading", fit.y, unit), ylim=(len(rows) - 0.4, -0.6))
+        canvas.heading(one, name + ", last day" * fit.model.varying_loadings)
+    return axes
+
+
+def loading_paths(
+    fit: FactorFit, ax: Axes = None, *, assets: Any = None, prob: float = 0.95, unit: str | None = None
+) -> np.ndarray:
+    """A panel for each of the ``assets``, with its loadings through time. They are level unless they may vary."""
+    paths = {asset: fit.loading_path(asset, prob=prob) for asset in chosen_assets(fit, assets)}
+    axes = canvas.series_panels(ax, len(paths))
+    for one, (asset, table) in zip(axes, paths.items(), strict=True):
+        canvas.bands(one, fit.y.index, _by_factor(table))
+        canvas.heading(one, canvas.plain(asset))
+    return canvas.shared_labels(axes, canvas.measured("Loading", fit.y, unit))
+
+
+def factor_volatility(fit: FactorFit, ax: Axes = None, *, prob: float = 0.95) -> Axes:
+    """Each factor's volatility through time, with its interval."""
+    table, ax = fit.factor_volatility(prob=prob), canvas.panel(ax)
+    canvas.bands(ax, fit.y.index, _by_factor(table))
+    ax.set(ylabel="Volatility (no unit)", ylim=(0, None))
+    canvas.heading(ax, "Volatility of the factors")
+    canvas.legend(ax, 6)
+    return ax
+
+
+def variance_shares(fit: FactorFit, ax: Axes = None, *, asset: Any = None) -> Axes:
+    """The share of variance due to each factor: a bar for each asset, or through time for one ``asset``."""
+    table = fit.variance_shares(asset)
+    ax = canvas.panel(ax, (9.0, canvas.list_height(len(table)) + 0.3 if asset is None else 3.6))
+    labels, shares = list(map(_named, table)), table.to_numpy().T
+    colours = [*map(canvas.colour, range(len(labels) - 1)), GREY]
+    if asset is None:
+        for label, share, end, colour in zip(labels, shares, shares.cumsum(axis=0), colours, strict=True):
+            ax.barh(np.arange(len(table)), share, 0.7, end - share, color=colour, alpha=0.8, label=label)
+        canvas.named_ticks(ax.yaxis, table.index)
+        ax.set(xlabel="Share of variance, averaged over the days", xlim=(0, 1), ylim=(len(table) - 0.4, -0.6))
+    else:
+        ax.stackplot(canvas.timeline(ax, table.index), shares, labels=labels, colors=colours, alpha=0.8)
+        ax.set(ylabel="Share of variance", ylim=(0, 1))
+    canvas.heading(ax, "What the factors explain", asset)
+    canvas.legend(ax, 6)
+    return ax
+
+
+def factor_regimes(fit: FactorFit, ax: Axes = None) -> np.ndarray:
+    """A panel for each factor, with each day's probability of each of its regimes."""
+    table, axes = fit.regimes(), canvas.series_panels(ax, fit.model.factors)
+    for one, name in zip(axes, table.columns.unique(0), strict=True):
+        stack_regimes(one, table[name])
+        canvas.heading(one, _named(name))
+    return canvas.shared_labels(axes, "Probability")
+
+
+def asset_jumps(fit: FactorFit, ax: Axes = None) -> Axes:
+    """A mark for each day on which an asset may have jumped, shaded by its probability."""
+    table = fit.jumps()
+    ax, (days, assets) = canvas.panel(ax, (9.0, canvas.list_height(table.shape[1]))), np.nonzero(table > 0.05)
+    x, chance = canvas.timeline(ax, table.index), table.to_numpy()[days, assets]
+    marks = ax.scatter(x[days], assets, 8 + 30 * chance, chance, cmap="Oranges", vmin=-0.2, vmax=1, linewidths=0)
+    bar = ax.figure.colorbar(marks, ax=ax, label="Probability of a jump", boundaries=np.linspace(0, 1, 11))
+    bar.outline.set_visible(False)
+    canvas.named_ticks(ax.yaxis, table.columns)
+    ax.set(xlim=(x[0], x[-1]), ylim=(table.shape[1] - 0.4, -0.6))
+    canvas.heading(ax, "Jumps")
+    return ax
