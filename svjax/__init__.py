@@ -5,7 +5,7 @@ from svjax.api.backtesting import Backtest, backtest
 from svjax.api.comparison import compare
 from svjax.api.fitting import fit, fit_many, loglik, simulate
 from svjax.api.many import Backtests, Fits
-from svjax.api.panel import PanelFit
+from svjax.api.panel import FactorFit, PanelFit
 from svjax.api.result import Fit
 from svjax.api.sequential import compare_sequentially, learn, particle_filter
 from svjax.api.study import Study, study
@@ -14,6 +14,7 @@ from svjax.io import datasets
 from svjax.io.reading import read_panel, read_returns
 from svjax.io.saving import load
 from svjax.models import priors
+from svjax.models.factor import FactorSV
 from svjax.models.long_memory import LongMemorySV
 from svjax.models.panel import CholeskySV, WishartSV
 from svjax.models.sv import SV
@@ -26,6 +27,8 @@ __all__ = [
     "Backtests",
     "CholeskySV",
     "ConvergenceWarning",
+    "FactorFit",
+    "FactorSV",
     "Fit",
     "Fits",
     "InputError",

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
+import svjax as sv
 from svjax import priors
-from svjax.api import panel
-from svjax.models.factor import FactorSV
 from tests.shared_data import SHARED
 
 # Those of factor_dow30.json.
@@ -32,4 +31,4 @@ def typical_params(assets, factors):
 
 
 def simulated_returns(assets, factors, days):
-    return panel.simulate(FactorSV(factors), typical_params(assets, factors), days)["y"]
+    return sv.simulate(sv.FactorSV(factors), typical_params(assets, factors), days)["y"]

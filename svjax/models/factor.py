@@ -1,4 +1,4 @@
-"""Factor stochastic volatility: a few common factors and one idiosyncratic error an asset, each with its own volatility.
+"""Factor stochastic volatility: a few common factors and an error for each asset, all with their own volatilities.
 
     y[t] = loadings f[t] + exp(h[t] / 2) e[t],    f[t] ~ N(0, H[t])
 

@@ -14,11 +14,9 @@ from arviz_stats.base import array_stats
 import svjax as sv
 from scripts.benchmarks import peers
 from scripts.benchmarks.measure import against, in_fresh_process, show, timed
-from svjax.api import panel
 from svjax.engines.panel.factor import FactorSampler
 from svjax.engines.panel.sampling import advance_chain, padded, start_chain
 from svjax.engines.runner import workers
-from svjax.models.factor import FactorSV
 from tests import factor_data, shared_data
 
 DRAWS, PEER_DRAWS, PEER_BURN_IN, SWEEPS = 1000, 3000, 500, 200
@@ -32,9 +30,9 @@ def stocks(file: str, assets: int, factors: int, days: int) -> pd.DataFrame:
     return factor_data.simulated_returns(assets, factors, days)
 
 
-def fitted(y: pd.DataFrame, factors: int, priors: dict | str, draws: int) -> panel.PanelFit:
+def fitted(y: pd.DataFrame, factors: int, priors: dict | str, draws: int) -> sv.FactorFit:
     with warnings.catch_warnings(action="ignore", category=sv.ConvergenceWarning):
-        return panel.fit(y, FactorSV(factors), priors, draws, progress=False)
+        return sv.fit(y, sv.FactorSV(factors), priors, draws=draws, progress=False)
 
 
 def median_ess(entries: np.ndarray) -> float:
@@ -89,7 +87,7 @@ def hundred_stocks() -> None:
 
 
 def sweep_seconds(assets: int, days: int) -> float:
-    sampler, y, words = FactorSampler(FactorSV(3)), factor_data.simulated_returns(assets, 3, days), np.zeros(2, "u4")
+    sampler, y, words = FactorSampler(sv.FactorSV(3)), factor_data.simulated_returns(assets, 3, days), np.zeros(2, "u4")
     given = padded(y.to_numpy()), sampler.prior("default", y)
     state = jax.device_get(start_chain(sampler, words, *given))
     timing = timed(lambda: jax.block_until_ready(advance_chain(sampler, words, state, *given, 1, SWEEPS, False)), 1)

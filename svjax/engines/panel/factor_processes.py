@@ -21,7 +21,6 @@ from svjax.kernels.matrices import Spectrum, unpacked
 from svjax.kernels.wishart_process import WishartState
 from svjax.models.factor import FactorSV, Params
 from svjax.models.factor_dynamics import Autoregression, levels_of
-from svjax.models.panel import space_of
 from svjax.models.priors import Normal
 from svjax.models.space import Space
 from svjax.models.sv import SV
@@ -133,26 +132,23 @@ class LogVariances(Process):
             return LogVarianceState(params, {"g": g})
         regime = draw_regimes(keys[4], self.model.switching, params, Autoregression.of(params), g, paths["regime"])
         paths = {"g": g, "regime": regime}
-        return LogVarianceState(self._switching_parameters(keys[5], params, paths, prior.factors), paths)
+        return LogVarianceState(self._switching_parameters(keys[5], params, paths, prior.switching), paths)
 
     def _switching_parameters(self, key: Array, params: Params, paths: dict[str, Array], space: Space) -> Params:
         """Each factor's gaps and chances of switching, and its phi and sigma unless a regression has drawn those."""
-        model, separate = self.model, self.model.dynamics == "ar"
-        names = *model.switching.parameters, *("factor_phi", "factor_sigma") * separate
-        chosen = {name: (space.priors | space.fixed)[name.removeprefix("factor_")] for name in names}
-        process = Autoregression.of(params)
+        model, names, process = self.model, (*space.priors, *space.fixed), Autoregression.of(params)
 
         def factor(j: Array, params: Params) -> Params:
             def having(own: Params) -> Params:
                 return params | {name: params[name].at[j].set(own[name]) for name in names}
 
             def log_likelihood(own: Params) -> Array:
-                law = Autoregression.of(having(own)) if separate else process
+                law = Autoregression.of(having(own)) if model.dynamics == "ar" else process
                 path = law.log_density(paths["g"], levels_of(model, having(own), paths))
                 return path + regime_log_likelihood(model.switching, own, paths["regime"][j])
 
             own = {name: params[name][j] for name in names}
-            return having(update_in_turn(jax.random.fold_in(key, j), own, space_of(chosen, *names), log_likelihood))
+            return having(update_in_turn(jax.random.fold_in(key, j), own, space, log_likelihood))
 
         return jax.lax.fori_loop(0, model.factors, factor, params)
 

@@ -154,7 +154,7 @@ def _update_errors(model: FactorSV, key: Array, state: FactorState, residuals: A
 
 
 def _rounds(model: FactorSV) -> int:
-    """Updates of the factors' side for each one of the assets' errors. Covariances owe most of their uncertainty to it."""
+    """Updates of the factors for each of the errors. Covariances owe most of their uncertainty to the factors."""
     return 1 if model.varying_loadings or model.dynamics == "wishart" else 2
 
 
