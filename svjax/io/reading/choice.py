@@ -87,7 +87,7 @@ def kind_of(column: Column, values: np.ndarray) -> str | None:
     if column.role in PRICES:
         return "price"
     positive = values[values > 0]
-    level = len(positive) > max(1, 0.9 * len(values) - 1) and looks_like_prices(positive)
+    level = len(positive) > max(1, 0.9 * len(values)) and looks_like_prices(positive)
     if column.role in RETURNS or column.has_percent_signs:
         return None if level and len(values) >= 10 else "return"
     if level or (len(values) > 1 and looks_like_prices(values)):

@@ -14,6 +14,7 @@ from svjax.io.reading.spellings import by_pattern, clock_of, spelled
 from svjax.io.reading.table import Column, named, text
 from svjax.io.reading.vocabulary import CALENDAR, plain
 
+_PLAIN_NAMES = ("date", "datetime", "time", "timestamp", "day")
 _RUN_TOGETHER = {"%y%m%d": 6, "%d%m%y": 6, "%m%d%y": 6, "%d%m%Y": 8, "%m%d%Y": 8}
 _DATELIKE = re.compile(r"\d\D+\d|\b(19|20)\d\d|^[^\W\d]{3}[-. ]+\d\d$")
 
@@ -56,14 +57,20 @@ def timeline_of(columns: list[Column], tickers: Column | None, hints: Hints, log
 
 
 def _is_calendar(column: Column) -> bool:
-    """DAY is a ticker and data is an English word, so their numbers have to count something."""
-    texts = [text(cell) for cell in column.sample]
-    if not texts or not all(map(is_number, texts)):
-        return bool(texts) or column.role == "date"
-    if plain(column.name) == "data":
-        return all(map(spelled, texts))
+    """DAY is a ticker too, and period or data may head anything, so the cells have to bear the name out."""
+    texts, name = [text(cell) for cell in column.sample], plain(column.name)
+    if not texts:
+        return name == "date"
+    if not all(map(is_number, texts)):
+        return name in _PLAIN_NAMES or column.role == "month" or any(re.search(r"\d", cell) for cell in texts)
     counts = pd.to_numeric(column.texts.str.replace(",", "."), errors="coerce").dropna()
-    return bool((counts % 1 == 0).all() or (column.position == 0 and count_format(column)) or is_sorted(counts))
+    whole = (counts % 1 == 0).all()
+    if name in _PLAIN_NAMES or column.role in ("day", "month"):
+        return bool(whole or is_sorted(counts) or (column.position == 0 and count_format(column)))
+    if all(map(spelled, texts)):
+        return True
+    counted = (whole or column.position == 0) if is_sorted(counts) else (whole and name != "data")
+    return bool(counted and count_format(column))
 
 
 def _likeliest(shaped: list[Column], calendar: list[Column]) -> Column | None:
@@ -88,12 +95,12 @@ def check_one_table(dates: Column, others: list[Column], cure: str) -> None:
 def _named(calendar: list[Column], tickers: Column | None) -> Column | None:
     """By name alone. A year or a month that many rows share is only a label."""
     parts = {column.role: column for column in calendar}
-    found = next(iter(calendar), None)
+    found = next((column for column in calendar if column.role != "month"), None)
     if {"year", "month"} <= parts.keys():
         day = parts.get("day") or parts.get("date")
         written = parts["year"].texts + "-" + parts["month"].texts + "-" + (day.texts if day else "1")
         found = replace(day or parts["year"], cells=written)
-    if found and found.role in ("year", "month") and not tickers and 2 * found.texts.nunique() < len(found.cells):
+    if found and found.role == "year" and not tickers and 2 * found.texts.nunique() < len(found.cells):
         return None
     return found
 

@@ -121,6 +121,7 @@ def test_other_ways_to_give_the_order():
     assert_same(read(rows("Year,Month,Day,SPX", "{d:%Y,%m,%d},{p}")))
     assert_same(read(rows("Day,Updated,Date,SPX", "{d:%a},2024-02-20,{d},{p}")))
     np.testing.assert_allclose(read(rows("year,close", "{d:%Y},{p}")), EXPECTED)
+    np.testing.assert_allclose(read("month,period,close\n3,2,100\n1,1,110\n2,1,99\n"), EXPECTED)
     np.testing.assert_allclose(read("day,close\n3,99\n2,110\n1,100\n"), EXPECTED)
     content = "".join(f"{day.timestamp():.0f},{price}\n" for day, price in zip(DAYS[::-1], walk(45)[::-1], strict=True))
     assert_same(read(content), log_returns(walk(45), DAYS))
