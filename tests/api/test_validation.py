@@ -22,7 +22,6 @@ DATES = pd.bdate_range("2020-01-01", periods=100)
         (np.where(np.arange(100) < 9, Y, np.nan), "9 observations"),
         ([], "0 observations"),
         ([*Y, "n/a"], "'n/a' at index 100"),
-        (Y.reshape(50, 2), "one series"),
         (3.0, "one series"),
         (Y > 0, "real numbers"),
         (Y * 1e-20, "Rescale"),
@@ -40,6 +39,8 @@ def test_bad_returns_are_refused_everywhere(y, cause):
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
+        (lambda: sv.fit(Y.reshape(50, 2)), "one series"),
+        (lambda: sv.loglik(Y.reshape(50, 2), "normal", DYNAMICS), "one series"),
         (lambda: sv.fit(Y, "laplace"), "Unknown model"),
         (lambda: sv.fit(Y, engine="nuts"), "engine must be one of"),
         (lambda: sv.fit(Y, draws=0), "draws must be"),
