@@ -12,7 +12,7 @@ from svjax.api.validation import check_levels
 from svjax.cli import inputs, options
 from svjax.cli.output import as_csv, emit
 from svjax.exceptions import InputError
-from svjax.models.names import as_model
+from svjax.models.names import as_model, base_of
 from svjax.models.parameters import describe
 
 
@@ -27,12 +27,15 @@ def _fit(settings: dict[str, Any]) -> Fit:
 @options.posterior
 @options.chains
 @options.output
-def fit(as_json: bool, out: Path | None, **settings: Any) -> None:
+@options.report
+@options.save
+@options.checkpoint
+def fit(as_json: bool, out: Path | None, report: Path | None, save: Path | None, **settings: Any) -> None:
     """Fit a model and summarise its posterior."""
     result = _fit(settings)
     summary = result.summary()
     document = {"model": result.model.name, "returns": result.y.count(), "summary": summary, "info": result.info}
-    emit(repr(result), document, summary, as_json, out)
+    emit(repr(result), document, summary, as_json, out, result=result, report=report, save=save)
 
 
 @click.command()
@@ -47,13 +50,17 @@ def fit(as_json: bool, out: Path | None, **settings: Any) -> None:
 def forecast(
     horizon: int, levels: list[float], cumulative: bool, as_json: bool, out: Path | None, **settings: Any
 ) -> None:
-    """Forecast volatility, VaR and ES for the days after the data."""
+    """Forecast volatility, VaR and ES for the days after the data.
+
+    FILE may also be a fit that --save wrote, which is then not fitted again.
+    """
     checked = check_levels(levels)
-    if settings["regressors"]:
+    saved = inputs.saved_fit(settings)
+    if base_of(saved.model).regressors if saved else settings["regressors"]:
         raise InputError(
             "A forecast needs the regressors' future values, which FILE lacks. Use Fit.forecast in Python."
         )
-    result = _fit(settings)
+    result = saved or _fit(settings)
     table = result.forecast(horizon, checked, cumulative=cumulative, seed=settings["seed"])
     title = f"{result.model.name} SV forecast of {'cumulated' if cumulative else 'single'} returns"
     document = {"model": result.model.name, "cumulative": cumulative, "forecast": table}
@@ -69,7 +76,10 @@ def forecast(
 @click.option("--method", default="auto", show_default=True, help="auto, shared or refit.")
 @options.posterior
 @options.output
-def backtest(as_json: bool, out: Path | None, **settings: Any) -> None:
+@options.report
+@options.save
+@options.checkpoint
+def backtest(as_json: bool, out: Path | None, report: Path | None, save: Path | None, **settings: Any) -> None:
     """Forecast each day from the window before it, and test the forecasts.
 
     --model also takes the baselines riskmetrics and garch.
@@ -77,7 +87,7 @@ def backtest(as_json: bool, out: Path | None, **settings: Any) -> None:
     y, priors = inputs.returns(settings), options.prior_choice(settings)
     result = svjax.api.backtesting.backtest(y, priors=priors, **settings)
     document = {"model": result.name, "summary": result.summary(), "forecasts": result.forecasts, "info": result.info}
-    emit(repr(result), document, result.forecasts, as_json, out)
+    emit(repr(result), document, result.forecasts, as_json, out, result=result, report=report, save=save)
 
 
 @click.command()

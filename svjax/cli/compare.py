@@ -26,7 +26,10 @@ from svjax.models.names import as_model
 @options.posterior
 @options.chains
 @options.output
-def compare(models: tuple[str, ...], evidence: str, as_json: bool, out: Path | None, **settings: Any) -> None:
+@options.report
+def compare(
+    models: tuple[str, ...], evidence: str, as_json: bool, out: Path | None, report: Path | None, **settings: Any
+) -> None:
     """Fit several models to the same returns and rank them.
 
     --fix applies to every model that has the parameter.
@@ -48,4 +51,5 @@ def compare(models: tuple[str, ...], evidence: str, as_json: bool, out: Path | N
         for name, tied in table["within_error"].items()
         if tied
     ]
-    emit("\n".join(lines), {"returns": fits[0].y.count(), "comparison": table}, table, as_json, out)
+    document = {"returns": fits[0].y.count(), "comparison": table}
+    emit("\n".join(lines), document, table, as_json, out, result=table, report=report)

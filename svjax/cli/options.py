@@ -96,6 +96,10 @@ output = _together(
     ),
 )  # fmt: skip
 report = click.option("--report", type=Destination(".html", ".htm"), help="Also write a report to this .html file.")
+checkpoint = click.option(
+    "--checkpoint", type=click.Path(file_okay=False, writable=True, path_type=Path),
+    help="Keep progress in this folder, so that the same command resumes after an interruption.",
+)  # fmt: skip
 save = click.option("--save", type=Destination(".nc"), help="Also save the whole result to this .nc file.")
 
 

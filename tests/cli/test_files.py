@@ -67,6 +67,8 @@ def test_a_failed_write_spares_the_older_file_and_the_other_outputs(tmp_path, mo
         ("--out", "link.csv", "does not exist"),
         ("--out", "x" * 300 + ".csv", "cannot take this file"),
         ("--out", "x.txt", "name a .csv or a .json file"),
+        ("--report", "absent/x.html", "does not exist"),
+        ("--save", "prices.csv", "name a .nc file"),
     ],
 )
 def test_a_path_that_cannot_be_written_is_refused_before_the_work(flag, name, cause, tmp_path):
@@ -74,3 +76,37 @@ def test_a_path_that_cannot_be_written_is_refused_before_the_work(flag, name, ca
     result = run("fit", *RECENT, flag, tmp_path / name, code=2)
     assert cause in result.stderr
     assert "Read" not in result.stderr
+
+
+def test_a_saved_fit_forecasts_as_a_new_one_does(tmp_path):
+    model, ahead = [*RECENT, "--model", "t", "--fix", "nu=8", "--seed", 3], ["--horizon", 2, "--json"]
+    run("fit", *model, "--save", saved := tmp_path / "fit.nc")
+    result = run("forecast", saved, *ahead)
+    assert strict_json(result.stdout) == strict_json(run("forecast", *model, *ahead).stdout)
+    assert "Loaded the t fit to 300 returns" in result.stderr
+    assert "Leave out --model" in run("forecast", saved, "--model", "t", code=2).stderr
+    assert "saved result" in run("fit", saved, code=2).stderr
+
+
+def test_a_backtest_is_saved_and_reported(tmp_path):
+    saved, page = tmp_path / "test.nc", tmp_path / "test.html"
+    result = run("backtest", *RECENT, "--model", "riskmetrics", "--window", 250, "--save", saved, "--report", page)
+    assert repr(sv.load(saved)) == result.stdout.removesuffix("\n")
+    assert "riskmetrics" in page.read_text()
+    assert "holds a Backtest" in run("forecast", saved.rename(tmp_path / "test"), code=2).stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", [["fit", "--model", "t"], ["compare", "--model", "normal,t"]])
+def test_fits_and_comparisons_are_reported(command, tmp_path):
+    run(*command, "--example", "sp500", "--last", 1200, "--fix", "nu=8", "--report", page := tmp_path / "page.html")
+    assert "1,200" in page.read_text()
+
+
+@pytest.mark.parametrize("command", [["fit", "--model", "t", "--fix", "nu=8"], ["backtest", "--window", 280]])
+def test_a_checkpoint_belongs_to_one_command(command, tmp_path):
+    arguments = [*command, *RECENT, "--checkpoint", tmp_path / "progress"]
+    assert run(*arguments, "--seed", 3).stdout == run(*arguments, "--seed", 3).stdout
+    assert "is of a run with other" in run(*arguments, "--seed", 4, code=2).stderr
+    (tmp_path / "file").touch()
+    assert "as a checkpoint" in run(*command, *RECENT, "--checkpoint", tmp_path / "file" / "x", code=2).stderr
