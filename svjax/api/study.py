@@ -66,7 +66,7 @@ def study(
     fitted: Model | str | None = None,
     prob: float = 0.9,
     engine: str = "auto",
-    draws: int = 250,
+    draws: int = 500,
     chains: int = 4,
     regressors: Any = None,
     memory: float | None = None,

@@ -28,7 +28,7 @@ from svjax.engines.progress import progress_bar as progress_bar
 from svjax.engines.sharding import Gang, Program, compiler_options
 from svjax.exceptions import InputError
 
-_BYTES_A_WORKER = 5e8  # where the device reports no limit
+_BATCH_BYTES = 3e8  # where the device reports no limit
 
 
 class _Setting(NamedTuple):
@@ -126,14 +126,14 @@ def _batch_bytes(memory: float | None) -> float:
     """From the gigabytes allowed on each device, or by default from half of the device's own limit."""
     limits = [(device.memory_stats() or {}).get("bytes_limit", 0) for device in _devices()]
     if memory is None and not all(limits):
-        return _BYTES_A_WORKER
+        return _BATCH_BYTES
     each = min(limits) / 2 if memory is None else 1e9 * memory
     return each * len(limits) / _threads()
 
 
 def _threads() -> int:
-    """An accelerator has two, so that one prepares a batch while the other's runs."""
-    return workers() * (1 if on_cpu() else 2)
+    """More than the workers, so that some prepare batches while the others' run."""
+    return workers() + (-(-workers() // 4) if on_cpu() else workers())
 
 
 def batch_bytes() -> float:
