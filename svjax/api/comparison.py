@@ -54,7 +54,7 @@ def criteria_of(fit: "Fit", method: str, seed: int) -> pd.Series:
         if method == "chib":
             evidence = chib.log_evidence(posterior, rng, drawn.u)
         else:
-            evidence = importance.log_evidence(pool.log_weights)
+            evidence = importance.log_evidence(pool.log_weights, pool.tries)
         if (poor and method == "importance") or not evidence.se <= _MAX_EVIDENCE_SE:
             (other,) = set(EVIDENCE_METHODS) - {method}
             doubts.append(

@@ -18,9 +18,9 @@ class Estimate(NamedTuple):
     se: float
 
 
-def log_evidence(log_weights: np.ndarray) -> Estimate:
-    """The log of the mean of independent importance weights."""
-    weights = normalise(log_weights) * len(log_weights)
+def log_evidence(log_weights: np.ndarray, tries: np.ndarray | None = None) -> Estimate:
+    """The log of the mean of independent importance weights. See `Weighted` for ``tries``, which add to its error."""
+    weights = normalise(log_weights) * len(log_weights) - (0 if tries is None else tries / tries.mean())
     value = np.logaddexp.reduce(log_weights) - np.log(len(weights))
     return Estimate(float(value), float(weights.std(ddof=1) / np.sqrt(len(weights))))
 

@@ -83,7 +83,9 @@ def _run(posterior: Posterior, rng: np.random.Generator, chains: int, draws: int
 
 def _best_pool(posterior: Posterior, rng: np.random.Generator, count: int, bar: Any) -> tuple[Weighted, Proposal]:
     """Exactly weighted draws and their proposal, which is fitted again to them up to twice if that promises much."""
-    training = int(np.clip(count // 512 * 256, 1024, 4096))
+    quadrature = posterior.quadrature
+    cheap = quadrature.scouted and not quadrature.model.has_plain_steps  # to train on, beside exact weights
+    training = 4096 if cheap else int(np.clip(count // 512 * 256, 1024, 4096))
     proposal, before = posterior.adapt(rng, training), 0.0
     for retries_left in (2, 1, 0):
         bar.reset(count)

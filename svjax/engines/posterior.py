@@ -1,18 +1,19 @@
 """The posterior of the parameters with the states integrated out, and proposals adapted to it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
 
 from svjax.engines.proposal import Proposal, fit_mixture, moments
-from svjax.engines.quadrature import DRAFT, Draws, Quadrature
-from svjax.engines.shapes import oversized, trimmed
+from svjax.engines.quadrature import DRAFT, Draws, Quadrature, take
+from svjax.engines.shapes import dearness, oversized, trimmed
 from svjax.engines.shear import Shear
-from svjax.engines.weights import effective_size, normalise, roulette, temper
+from svjax.engines.weights import Sieve, effective_size, normalise, temper
 from svjax.exceptions import InputError
+from svjax.filters.placement import Placement
 from svjax.models.space import Space
 
 
@@ -24,6 +25,7 @@ class Weighted:
     draws: Draws
     log_likelihood: np.ndarray
     log_weights: np.ndarray
+    tries: np.ndarray | None = field(default=None, kw_only=True)  # the proposals that each took to pass a `Sieve`
 
     @property
     def efficiency(self) -> float:
@@ -32,6 +34,34 @@ class Weighted:
     def joined(self, other: Self) -> Self:
         """With more draws from the same proposal."""
         return type(self)(**jax.tree.map(lambda *parts: np.concatenate(parts), vars(self), vars(other)))
+
+
+class _Scouted(NamedTuple):
+    u: np.ndarray
+    draws: Draws
+    log_ratio: np.ndarray  # of prior over proposal
+    placement: Placement
+
+    @property
+    def rough_log_weights(self) -> np.ndarray:
+        return _finite_or_impossible(self.placement.rough_log_likelihood + self.log_ratio)
+
+
+def _sifted(
+    rng: np.random.Generator, sieve: Sieve, sample: _Scouted, more: Callable[[int], _Scouted]
+) -> tuple[_Scouted, np.ndarray]:
+    """As many draws that pass the sieve as there are in ``sample``, and the proposals that each took."""
+    count, parts, places, proposed = len(sample.u), [], np.zeros(0, int), 0
+    while True:
+        chance = sieve.chance(sample.rough_log_weights)
+        passed = np.flatnonzero(rng.random(len(chance)) < chance)[: count - len(places)]
+        parts.append(take(sample._replace(log_ratio=sample.log_ratio - np.log(chance)), passed))
+        places, proposed = np.append(places, proposed + passed), proposed + len(chance)
+        if len(places) == count:
+            break
+        sample = more(int(min(1.02 * (count - len(places)) / chance.mean() + 64, 2**16)))
+    kept, tries = jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts), np.diff(places, prepend=-1)
+    return kept._replace(log_ratio=kept.log_ratio - np.log(tries.mean())), tries
 
 
 @dataclass(frozen=True)
@@ -58,15 +88,21 @@ class Posterior:
         advance: Callable[[int], Any] | None = None,
     ) -> Weighted:
         """Weigh new draws by the grid filter's likelihood, or if not ``exact`` by a rough one."""
-        u, draws, log_ratio = self.propose(rng, proposal, count)
         quadrature = self.quadrature if exact or self.quadrature.scouted else replace(self.quadrature, level=DRAFT)
-        placement = quadrature.place(draws)
+
+        def scouted(count: int) -> _Scouted:
+            u, draws, log_ratio = self.propose(rng, proposal, count)
+            return _Scouted(u, draws, log_ratio, quadrature.place(draws))
+
+        sample, tries = scouted(count), None
+        if exact and quadrature.scouted:
+            sieve = Sieve.thriftiest(sample.rough_log_weights, dearness(quadrature.model, sample.placement))
+            sample, tries = _sifted(rng, sieve, sample, scouted)
+        u, draws, log_ratio, placement = sample
         values = _finite_or_impossible(placement.rough_log_likelihood.astype(float))
         if exact or not quadrature.scouted:
             # A draw that needs a huge grid and has no chance of acceptance is rejected without one.
             placement = placement.without(oversized(placement) & quadrature.hopeless(placement, log_ratio))
-            if quadrature.scouted:
-                log_ratio = log_ratio + roulette(rng, values + log_ratio)
             placement = placement.without(np.isinf(log_ratio))
             values = quadrature.log_likelihood(draws, placement if exact else trimmed(placement), advance)
         if not np.isfinite(values + log_ratio).any():
@@ -74,7 +110,7 @@ class Posterior:
                 "The data are impossible under these priors, to floating-point accuracy. "
                 "Check that the priors and any fixed values are in the units of the data."
             )
-        return Weighted(u, draws, values, values + log_ratio)
+        return Weighted(u, draws, values, values + log_ratio, tries=tries)
 
     def adapt(
         self, rng: np.random.Generator, training: int, start: Proposal | None = None, exact: bool = False
@@ -99,8 +135,9 @@ class Posterior:
                 break
         if sample.efficiency > 0.15:
             proposal = self.refit(rng, sample).widened(1.1)
-        for _ in range(6):
-            before, sample = sample.efficiency, self.weigh(rng, proposal, training * max(1, effort - 1), exact)
+        for again in range(6):
+            before = sample.efficiency if again or exact or not self.quadrature.scouted else 0.0
+            sample = self.weigh(rng, proposal, training * max(1, effort - 1), exact)
             proposal = self.refit(rng, sample)
             if sample.efficiency > 0.5 or 0.04 < sample.efficiency < 1.2 * before:
                 break

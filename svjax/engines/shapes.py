@@ -31,11 +31,9 @@ def _ladder(model: SV, short: bool) -> list[Shape]:
         sizes = {11: (32, 64, 128, 256, 1024, 4096), 27: (128, 512, 4096), 0: (64, 128, 512)}
         sizes |= {} if short else {5: (24, 32, 48, 64, 96, 160, 256, 512), 0: (32, 64, 128, 512)}
     elif model.remembers_step:
-        sizes = (
-            {9: (48,), 14: (96,), 22: (192,)}
-            if short
-            else {4: (32,), 6: (48, 64), 9: (48, 64, 96), 14: (96, 160), 22: (192,)}
-        )
+        sizes = {9: (48,), 14: (96,), 22: (192,)}
+        if not short:
+            sizes |= {5: (40, 64), 7: (48, 64), 9: (48, 64, 96), 11: (64, 96), 14: (64, 96, 160), 18: (96, 128)}
     else:
         sizes = {14: (64, 128, 384), 0: (64, 128, 256)} | (
             {} if short else {5: (40,), 9: (48, 64, 96), 0: (64, 96, 128, 256)}
@@ -66,6 +64,12 @@ def shape_for(model: SV, placement: Placement, days: int) -> Shape:
     """One shape for all these draws."""
     nodes, band = np.max([placement.nodes, placement.band], axis=1, keepdims=True)
     return choose_shapes(model, placement._replace(nodes=nodes, band=band), days)[0][0]
+
+
+def dearness(model: SV, placement: Placement) -> float:
+    """Roughly, a typical draw's time on its grid over its time with the scout."""
+    nodes, band = np.median(np.nan_to_num([placement.nodes, placement.band], nan=0, posinf=0), axis=1).astype(int)
+    return float(cost(nodes, band) * layers(model, Shape(nodes, band)) / 600)
 
 
 def oversized(placement: Placement) -> np.ndarray:

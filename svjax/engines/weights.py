@@ -1,4 +1,6 @@
-"""Importance weights: their size, their tail, tempering and resampling."""
+"""Importance weights: their size, their tail, tempering, sifting and resampling."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,18 +63,32 @@ def temper(log_weights: np.ndarray, size: float) -> tuple[np.ndarray, float]:
     return normalise(power * log_weights), power
 
 
-def roulette(rng: np.random.Generator, rough_log_weights: np.ndarray) -> np.ndarray:
-    """Logs of factors with mean one, for weights that are dear to compute and mostly negligible.
+class Sieve(NamedTuple):
+    """Keeps a draw with a chance in proportion to its rough weight, between a ``floor`` and one.
 
-    A draw that looks light is dropped (minus infinity), or by luck kept and made that much heavier. Weights stay
-    unbiased, so importance sampling and Metropolis stay exact. Where most draws count, all are kept.
+    Those kept are independent draws from a better proposal. Their weights are divided by their chances, so importance
+    sampling and Metropolis stay exact however wrong the rough weights are.
     """
-    weights = normalise(rough_log_weights)
-    weights = np.minimum(weights, np.quantile(weights, 0.99))
-    if not 0 < effective_size(weights) < 0.2 * len(weights):
-        return np.zeros(len(weights))
-    chance = np.clip(weights / (0.15 * weights @ weights / weights.sum()), 0.02, 1)
-    return np.where(rng.random(len(weights)) < chance, -np.log(chance), -np.inf)
+
+    log_cap: float  # the rough log weight from which every draw is kept
+    floor: float
+
+    def chance(self, rough_log_weights: np.ndarray) -> np.ndarray:
+        return np.maximum(np.exp(np.minimum(rough_log_weights - self.log_cap, 0)), self.floor)
+
+    @classmethod
+    def thriftiest(cls, rough_log_weights: np.ndarray, dearness: float) -> "Sieve":
+        """The one that makes an effective draw cheapest, if an exact weight costs ``dearness`` rough ones."""
+        best, least, weights = cls(0.0, 1.0), np.inf, normalise(rough_log_weights)
+        if effective_size(weights) < 0.01 * len(weights):  # too few count to judge by
+            return best
+        mean = np.logaddexp.reduce(rough_log_weights) - np.log(len(weights))
+        for log_cap in mean + np.arange(-1, 3.1, 0.25):
+            sieve = cls(log_cap, 0.05 * cls(log_cap, 0.0).chance(rough_log_weights).mean())
+            chance = sieve.chance(rough_log_weights)
+            cost = (1 / chance.mean() + dearness) * (2 * chance.mean() * np.sum(weights**2 / chance) * len(weights) - 1)
+            best, least = (sieve, cost) if cost < least else (best, least)
+        return best
 
 
 def resample(rng: np.random.Generator, weights: np.ndarray, count: int) -> np.ndarray:
