@@ -35,9 +35,11 @@ class Placement(NamedTuple):
 
     def bounds(self, mu: np.ndarray, outside: float) -> tuple[float, float]:
         """On the host, a range of h that holds all but this share of the grids' lower, and upper, ends."""
-        centre, half = mu + self.centre, self.spacing * self.nodes / 2
-        placed = np.isfinite(centre + half)
-        return np.quantile((centre - half)[placed], outside), np.quantile((centre + half)[placed], 1 - outside)
+        with np.errstate(invalid="ignore", over="ignore"):
+            centre, half = mu + self.centre, self.spacing * self.nodes / 2
+            placed = np.isfinite(centre + half)
+            centre, half = centre[placed], half[placed]
+        return np.quantile(centre - half, outside), np.quantile(centre + half, 1 - outside)
 
     def without(self, skipped: np.ndarray) -> "Placement":
         """On the host, mark these draws as needing no grid."""

@@ -26,12 +26,13 @@ def _polynomial(powers: list, x: Array) -> Array:
 
 @jax.custom_jvp
 def log1p(x: Array) -> Array:
-    """``log(1 + x)`` for finite ``x > -1``, to 2e-7. XLA's own runs several times slower on a CPU.
+    """``log(1 + x)`` for ``-1 < x < 1e38``, to 2e-7. XLA's own runs several times slower on a CPU.
 
     Reads the exponent k from the float's bits, so that ``1 + x = 2^k (1 + f)`` with f near zero.
     """
     if x.dtype != jnp.float32:
         return jnp.log1p(x)
+    x = jnp.minimum(x, 1e38)  # beyond this, 2^-k is not a normal float
     k = (jax.lax.bitcast_convert_type(1 + x, jnp.int32) - 0x3F3504F3) >> 23  # the bits of sqrt(1/2)
     scale = jax.lax.bitcast_convert_type((127 - k) << 23, jnp.float32)
     f = x * scale + (scale - 1)

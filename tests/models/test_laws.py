@@ -8,6 +8,7 @@ from scipy import special, stats
 
 from svjax.models.laws import LAWS
 from svjax.models.special import StudentLogCDF, log1p, log_gamma_ratio, normal_log_cdf
+from svjax.models.sv import SV
 from tests.oracles import EXAMPLES, error_density
 from tests.particle_oracle import VALUES
 
@@ -64,3 +65,8 @@ def test_special_functions_in_float32():
     x, df = np.linspace(-12, 12, 97)[:, None], np.array([3, 4.5, 10, 100])
     np.testing.assert_allclose(normal_log_cdf(jnp.asarray(x)), stats.norm.logcdf(x), atol=2e-5)
     np.testing.assert_allclose(StudentLogCDF(jnp.asarray(df))(jnp.asarray(x)), stats.t.logcdf(x, df), atol=2e-5)
+
+
+def test_a_return_whose_square_overflows_is_all_but_impossible():
+    params = {"mu": jnp.zeros(()), "nu": jnp.asarray(5.0)}
+    assert SV("t").observation(params)(jnp.asarray(-90.0))(jnp.asarray(1.0)) < -200
