@@ -18,11 +18,19 @@ from arviz_stats.base import array_stats
 import svjax as sv
 from tests import shared_data
 
+STUDY_PRIORS = {"mu": sv.priors.Normal(0, 1), "phi": sv.priors.Beta(20, 1.5), "sigma": sv.priors.HalfNormal(0.3)}
 _STAND_IN_DAYS = {"szse-backtest": 2266, "sp500-all": 17548, "ge": 888}
 
 
 def series(name: str) -> pd.Series:
-    """A real series, or as many days of the S&P 500 example (repeated if need be) where those are absent."""
+    """A real series, or as many days of the S&P 500 example (repeated if need be) where those are absent.
+
+    ``simulated-K`` is 1,000 days of the basic model, with parameters from `STUDY_PRIORS`.
+    """
+    if name.startswith("simulated-"):
+        rng = np.random.default_rng(seed := int(name.removeprefix("simulated-")))
+        truth = {key: float(prior.quantile(rng.random())) for key, prior in STUDY_PRIORS.items()}
+        return sv.simulate("normal", truth, 1000, seed)["y"]
     if shared_data.AVAILABLE:
         return shared_data.series(name)
     y = sv.datasets.sp500().to_numpy()

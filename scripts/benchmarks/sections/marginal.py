@@ -52,8 +52,8 @@ def run() -> None:
             f"svjax, {model}, szse",
             f"{rates[model]:.0f} ESS/s (ESS {ess:.0f} in {seconds[model]:.2f} s; cold {cold:.1f} s)",
         )
-    against("normal, times the faster peer", rates["normal"] / peers.fastest_rate("szse", "normal"), at_least=10)
-    against("t, times the faster peer", rates["t"] / peers.fastest_rate("szse", "t"), at_least=15)
+    against("normal, times the faster peer", rates["normal"] / peers.fastest_rate("szse", "normal"), at_least=25)
+    against("t, times the faster peer", rates["t"] / peers.fastest_rate("szse", "t"), at_least=40)
     against("skew-t over t, time for the same draws", seconds["skew-t"] / seconds["t"], at_most=3)
     against("skew-t over t, time for the same ESS", rates["t"] / rates["skew-t"], at_most=3)
 
@@ -62,21 +62,14 @@ def run() -> None:
         peaks.append(peak)
         show(f"310 windows, {model}", f"{warm:.2f} s (cold {cold:.1f} s), ESS from {ess:.0f}; one fit {single:.2f} s")
         against(f"310 windows over one fit, {model}", warm / single, at_most=5)
+        if model == "t":
+            refits = 310 * ess / np.mean([peers.fastest_rate(name, "t") for name in ("szse", "szse-last-window")])
+            against(
+                f"the faster peer's 310 refits (extrapolated, {refits:.0f} s) over that", refits / warm, at_least=1000
+            )
 
     for model in ("normal", "t"):
-        command = [
-            "-m",
-            "svjax",
-            "fit",
-            "--example",
-            "sp500",
-            "--last",
-            "1956",
-            "--model",
-            model,
-            "--priors",
-            "stochvol",
-        ]
+        command = f"-m svjax fit --example sp500 --last 1956 --model {model} --priors stochvol".split()
         warm_up = peers.nuts("szse", model).warm_up
         against(f"cold `svjax fit`, {model}, seconds; NUTS's warm-up", fresh_process(command).seconds, at_most=warm_up)
 

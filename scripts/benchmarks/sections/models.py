@@ -47,7 +47,7 @@ def run() -> None:
     leverage = timed(lambda: sv.fit(y, "normal+leverage", "stochvol", draws=5000, progress=False), repeats=1)
     rate = smallest_ess(leverage.result.draws) / leverage.warm
     show("svjax, normal+leverage, sp500", f"{rate:.0f} ESS/s in {leverage.warm:.1f} s; cold {leverage.first:.1f} s")
-    against("normal+leverage, times NUTS", rate / peers.nuts("sp500", "normal+leverage").rate, at_least=3)
+    against("normal+leverage, times NUTS", rate / peers.nuts("sp500", "normal+leverage").rate, at_least=8)
 
     default = timed(lambda: sv.fit(y, "t", progress=False)).warm
     show("a default t fit", f"{default:.2f} s")
