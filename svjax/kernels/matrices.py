@@ -13,10 +13,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.linalg import solve_triangular
 from jax.typing import ArrayLike
 
-from svjax.kernels import variates
+from svjax.kernels import linear, variates
 
 _CPU_LANES = 4  # more make a scan's body too large for XLA to compile its loop whole
 _MOST_SWEEPS = 12  # of Jacobi rotations; only NaN gets this far
@@ -39,9 +38,9 @@ def over_series(function: Callable, *rows: Any) -> Any:
 
 def normal_given(key: Array, precision: Array, pull: Array) -> Array:
     """A draw from the density ``exp(pull' x - x' precision x / 2)``, for any leading axes."""
-    root = jnp.linalg.cholesky(precision)
-    whitened = solve_triangular(root, pull[..., None], lower=True) + variates.normal(key, pull.shape)[..., None]
-    return solve_triangular(root, whitened, lower=True, trans=1)[..., 0]
+    root = linear.cholesky(precision)
+    whitened = linear.solve_lower(root, pull[..., None]) + variates.normal(key, pull.shape)[..., None]
+    return linear.solve_lower_transposed(root, whitened)[..., 0]
 
 
 def wishart_root(key: Array, df: ArrayLike, size: int) -> Array:
@@ -53,7 +52,7 @@ def wishart_root(key: Array, df: ArrayLike, size: int) -> Array:
 
 def inverse_wishart(key: Array, df: ArrayLike, root: Array) -> Array:
     """An inverse Wishart matrix with scale ``root root'``, whose mean is that over ``df - size - 1``."""
-    factor = solve_triangular(wishart_root(key, df, len(root)), root.T, lower=True)
+    factor = linear.solve_lower(wishart_root(key, df, len(root)), root.T)
     return factor.T @ factor
 
 
@@ -128,7 +127,7 @@ class Spectrum(NamedTuple):
     def of(cls, stack: Array) -> "Spectrum":
         held = jax.lax.stop_gradient(stack)
         if stack.shape[2] == 1:
-            values, rows = (part.T[..., None] for part in jnp.linalg.eigh(held[..., 0]))
+            values, rows = (part.T[..., None] for part in linear.eigh(held[..., 0]))
         else:
             values, rows = _jacobi(held)
         return cls(values, rows.swapaxes(0, 1), sandwich(rows, stack - held))

@@ -12,9 +12,8 @@ the rest are zero.
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.linalg import solve_triangular
 
-from svjax.kernels import variates
+from svjax.kernels import linear, variates
 from svjax.kernels.matrices import wishart_root
 from svjax.models.special import log_gamma_ratio
 
@@ -40,9 +39,9 @@ def log_likelihood(nu: Array, discount: Array, start: Array, e: Array, count: Ar
     size, ages = e.shape[1], jnp.arange(1, _BLOCK + 1)
     blocks = jnp.pad(e, ((0, -len(e) % _BLOCK), (0, 0))).reshape(-1, _BLOCK, size) * discount ** (-ages[:, None] / 2)
     squares = blocks.swapaxes(1, 2) @ blocks
-    roots = jnp.linalg.cholesky(jax.lax.scan(lambda s, new: (discount**_BLOCK * (s + new), s), start, squares)[1])
-    whitened = solve_triangular(roots, blocks.swapaxes(1, 2), lower=True)
-    growth = _log_diagonal(jnp.linalg.cholesky(jnp.eye(_BLOCK) + whitened.swapaxes(1, 2) @ whitened))  # halved
+    roots = linear.cholesky(jax.lax.scan(lambda s, new: (discount**_BLOCK * (s + new), s), start, squares)[1])
+    whitened = linear.solve_lower(roots, blocks.swapaxes(1, 2))
+    growth = _log_diagonal(linear.cholesky(jnp.eye(_BLOCK) + whitened.swapaxes(1, 2) @ whitened))  # halved
     spread = _log_diagonal(roots).sum(axis=1, keepdims=True) + size / 2 * jnp.log(discount) * ages
     halves = (nu - jnp.arange(size)) / 2
     constant = jnp.sum(log_gamma_ratio(halves) + jnp.log(halves / jnp.pi) / 2)
@@ -70,7 +69,7 @@ def precisions(key: Array, nu: Array, discount: Array, start: Array, e: Array, c
         precision = jnp.where(inside, discount * later + jnp.outer(z, z), later)
         return precision, precision
 
-    first = solve_triangular(jnp.linalg.cholesky(start), jnp.eye(size), lower=True).T
+    first = linear.solve_lower(linear.cholesky(start), jnp.eye(size)).T
     days = e, variates.normal(key_days, e.shape), jnp.where(day < count, discount**-0.5, 1)
     root, z = jax.lax.scan(forward, first, days)
     last = root @ wishart_root(key_last, nu + 1, size)

@@ -22,7 +22,7 @@ from jax.scipy.special import gammaln
 
 from svjax.filters.kalman import Backward, Evidence, backward_law, kalman_filter
 from svjax.filters.kalman_scans import affine, choose_scan
-from svjax.kernels import variates
+from svjax.kernels import linear, variates
 from svjax.kernels.matrices import Spectrum, inverse_wishart, over_series, sandwich, sinh_ratio, unpacked
 from svjax.kernels.state import metropolis
 from svjax.models.priors import Beta, Exponential, Normal, Prior
@@ -77,7 +77,7 @@ def first_covariance(key: Array, params: dict[str, Array]) -> Array:
 
 
 def next_covariance(key: Array, params: dict[str, Array], covariance: Array) -> Array:
-    values, vectors = jnp.linalg.eigh(covariance)
+    values, vectors = linear.eigh(covariance)
     root = _inverse_root_of_a(params, _spectrum(params["mu"]))[..., 0] @ (vectors * values ** (params["d"] / 2))
     return params["nu"] * inverse_wishart(key, params["nu"], root)
 

@@ -134,7 +134,7 @@ def test_a_backtest_takes_weights_by_date_and_skips_days_with_no_return():
 @pytest.mark.slow
 @pytest.mark.parametrize("expanding", [False, True])
 def test_every_window_of_a_long_backtest_has_the_filters_forecast(expanding):
-    y = returns(170).fillna(0.5)
+    y = returns(210)[40:].fillna(0.5)
     result = backtest(y, window=20, expanding=expanding, priors=FIXED, weights=[0, 1, 0], warm_up=0, draws=100)
     b = y["b"].to_numpy()
     start = (0.9 * np.mean(b[:20] ** 2) + 0.1 * b[:20].var()) / 0.04

@@ -1,5 +1,7 @@
 """The parts of the multivariate samplers, against dense float64 answers."""
 
+import re
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +10,7 @@ from scipy import linalg, stats
 
 from svjax.analysis.normal_mixture import MixturePredictive
 from svjax.engines.panel.moments import Moments
-from svjax.kernels import uhlig, wishart_process
+from svjax.kernels import linear, uhlig, wishart_process
 from svjax.kernels.matrices import Spectrum, inverse_wishart, unpacked
 
 
@@ -116,3 +118,12 @@ def test_a_scale_mixture_of_normals_has_the_risk_of_students_t(level):
     assert es == pytest.approx(law.expect(**{"ub" if level < 0.5 else "lb": var[0]}, conditional=True), rel=5e-3)
     assert predictive.log_density(var) == pytest.approx(law.logpdf(var), abs=1e-3)
     assert predictive.cdf(var) == pytest.approx(level)
+
+
+def test_no_call_to_lapack_gets_a_batch_large_enough_to_be_shared_between_threads():
+    factor = np.random.default_rng(0).normal(size=(3, 7, 16, 40)).astype(np.float32)
+    matrices, right = factor @ factor.swapaxes(2, 3), factor[0, :, :, :2]
+    solve = jax.jit(jax.vmap(lambda stack: linear.solve_lower(linear.cholesky(stack), right)))
+    np.testing.assert_allclose(solve(matrices), np.linalg.solve(np.linalg.cholesky(matrices), right), atol=1e-5)
+    calls = re.findall(r"f32\[([\d,]+),16,\d+\] = (?:cholesky|triangular_solve)", str(solve.trace(matrices).jaxpr))
+    assert set(calls) == {"4", "1"}

@@ -35,5 +35,8 @@ def test_simulated_covariances_and_parameters_are_recovered(model):
     for i, j in (0, 1), (1, 2), (2, 2):
         band = result.covariance_path(i, j)
         assert np.mean((band["low"] < covariance[:, i, j]) & (covariance[:, i, j] < band["high"])) > 0.8
-    for name, draws in result.draws.items():
+    found = dict(result.draws)
+    if "scale" in found:  # the fit's mu is that of the standardised columns, which all have about the same scale
+        found["mu"] = found["mu"] + 2 * np.log(found.pop("scale"))
+    for name, draws in found.items():
         assert np.all(np.abs(draws.mean(axis=(0, 1)) - CASES[model][name]) < 4 * draws.std(axis=(0, 1))), name

@@ -14,11 +14,10 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
-from jax.scipy.linalg import solve_triangular
 
 from svjax.engines.panel.contract import Draw, Panel, Sampler
 from svjax.engines.runner import as_real
-from svjax.kernels import SVState, conjugate_parameters, mixture_states, variates
+from svjax.kernels import SVState, conjugate_parameters, linear, mixture_states, variates
 from svjax.kernels.drifting import Drifting, shock_sd, update_drifting
 from svjax.kernels.matrices import normal_given, over_series
 from svjax.models.panel import assets_in, checked_arrays, chosen_priors, space_of
@@ -54,7 +53,7 @@ def _system(coefficients: Array) -> Array:
 
 
 def _covariance(coefficients: Array, h: Array, scale: Array | float = 1.0) -> Array:
-    factor = solve_triangular(_system(coefficients), jnp.diag(jnp.exp(h / 2)), lower=True, unit_diagonal=True).T * scale
+    factor = linear.solve_lower(_system(coefficients), jnp.diag(jnp.exp(h / 2))).T * scale
     return factor.T @ factor
 
 

@@ -7,12 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.linalg import solve_triangular
 
 from svjax.engines import runner
 from svjax.engines.panel.contract import Draw, Sampler
 from svjax.engines.panel.sampling import as_key, require_finite
-from svjax.kernels import variates
+from svjax.kernels import linear, variates
 from svjax.models.special import LOG_ROOT_2PI
 
 _LANES = 200
@@ -32,13 +31,13 @@ def _drawn(sampler: Sampler, key: Array, draw: Draw) -> tuple[Array, Array, Arra
     """The mean and covariance of the day's normal law, and returns from it."""
     key_law, key_noise = jax.random.split(key)
     mean, covariance = sampler.law(key_law, draw)
-    return mean, covariance, mean + jnp.linalg.cholesky(covariance) @ variates.normal(key_noise, mean.shape)
+    return mean, covariance, mean + linear.cholesky(covariance) @ variates.normal(key_noise, mean.shape)
 
 
 def _log_density(y: Array, mean: Array, covariance: Array) -> Array:
     seen = ~jnp.isnan(y)
-    root = jnp.linalg.cholesky(jnp.where(seen[:, None] & seen, covariance, jnp.eye(len(y))))
-    z = solve_triangular(root, jnp.where(seen, y - mean, 0), lower=True)
+    root = linear.cholesky(jnp.where(seen[:, None] & seen, covariance, jnp.eye(len(y))))
+    z = linear.solve_lower(root, jnp.where(seen, y - mean, 0)[:, None])[:, 0]
     return -jnp.sum(z * z / 2 + jnp.log(jnp.diag(root)) + seen * LOG_ROOT_2PI)
 
 

@@ -1,6 +1,7 @@
 """Philipov and Glickman's Wishart process as a model of returns.
 
-A power of a matrix depends on the units of its rows, so the process is that of the standardised columns.
+A power of a matrix depends on the units of its rows, so the process is that of the columns divided by ``scale``.
+A fit holds that at their standard deviations.
 """
 
 from collections.abc import Mapping
@@ -38,7 +39,7 @@ def _packed(params: dict[str, Array]) -> dict[str, Array]:
 @dataclass(frozen=True)
 class PhilipovGlickmanSampler(Sampler):
     warm_up = 200
-    axes: ClassVar = {"mu": ("asset",), "mu_cross": ("pair",)}
+    axes: ClassVar = {"mu": ("asset",), "mu_cross": ("pair",), "scale": ("asset",)}
 
     def prior(self, choice: PriorChoice, y: pd.DataFrame) -> Hyper:
         if (size := y.shape[1]) > _MOST_ASSETS:
@@ -58,23 +59,26 @@ class PhilipovGlickmanSampler(Sampler):
     def keep(self, state: WishartState, data: Panel, prior: Hyper) -> Draw:
         mu = unpacked(state.params["mu"])
         params = state.params | {"mu": jnp.diag(mu), "mu_cross": mu[np.tril_indices(len(mu), -1)]}
-        return Draw(params, {"covariance": process.covariances(state.path[:, data.days - 1])[0], "scale": prior.scale})
+        return Draw(
+            params | {"scale": prior.scale}, {"covariance": process.covariances(state.path[:, data.days - 1])[0]}
+        )
 
     def covariances(self, state: WishartState, data: Panel, prior: Hyper) -> Array:
         return process.covariances(state.path) * jnp.outer(prior.scale, prior.scale)
 
     def covariance(self, draw: Draw) -> Array:
-        return draw.day["covariance"] * jnp.outer(draw.day["scale"], draw.day["scale"])
+        return draw.day["covariance"] * jnp.outer(draw.params["scale"], draw.params["scale"])
 
     def step(self, key: Array, draw: Draw) -> Draw:
         covariance = process.next_covariance(key, _packed(draw.params), draw.day["covariance"])
-        return draw._replace(day=draw.day | {"covariance": covariance})
+        return draw._replace(day={"covariance": covariance})
 
     def checked(self, params: Mapping[str, Any]) -> dict[str, np.ndarray]:
         size = assets_in(self.model, params, "mu")
-        shapes = {"mu": (size,), "mu_cross": (size * (size - 1) // 2,), "d": (), "nu": ()}
-        return checked_arrays(self.model, params, shapes, process.domains(size))
+        shapes = {"mu": (size,), "mu_cross": (size * (size - 1) // 2,), "d": (), "nu": (), "scale": (size,)}
+        return checked_arrays(
+            self.model, {"scale": 1.0, **params}, shapes, process.domains(size) | {"scale": (0, np.inf)}
+        )
 
     def first_day(self, key: Array, params: dict[str, Array]) -> Draw:
-        covariance = process.first_covariance(key, _packed(params))
-        return Draw(params, {"covariance": covariance, "scale": jnp.ones_like(params["mu"])})
+        return Draw(params, {"covariance": process.first_covariance(key, _packed(params))})

@@ -14,12 +14,11 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
-from jax.scipy.linalg import solve_triangular
 
 from svjax.engines.panel.contract import Draw, Panel, Sampler
 from svjax.engines.runner import as_real
 from svjax.exceptions import InputError
-from svjax.kernels import uhlig, variates
+from svjax.kernels import linear, uhlig, variates
 from svjax.kernels.matrices import inverse_wishart, normal_given
 from svjax.kernels.walk import Walk, walk
 from svjax.models.panel import assets_in, checked_arrays, chosen_priors, space_of
@@ -179,7 +178,7 @@ class UhligSampler(Sampler):
         total = uhlig.last_sum(discount, *rest) * jnp.outer(scale, scale)
         key = jax.random.wrap_key_data(state.words, impl="threefry2x32")
         params, coefficients = {"nu": nu, "discount": discount}, state.coefficients * scale
-        day = {"sum": total, "covariance": inverse_wishart(key, nu + 1, jnp.linalg.cholesky(total))}
+        day = {"sum": total, "covariance": inverse_wishart(key, nu + 1, linear.cholesky(total))}
         if self.model.constant:
             params["constant"] = coefficients[-1]
         if lags:
@@ -190,8 +189,8 @@ class UhligSampler(Sampler):
     def covariances(self, state: UhligState, data: Panel, prior: Hyper) -> Array:
         days = _Days.of(state.filled, data.y / prior.scale)
         key = jax.random.wrap_key_data(state.words, impl="threefry2x32")
-        roots = jnp.linalg.cholesky(self._precisions(key, state, days, prior))
-        factors = solve_triangular(roots, jnp.broadcast_to(jnp.diag(prior.scale), roots.shape), lower=True)
+        roots = linear.cholesky(self._precisions(key, state, days, prior))
+        factors = linear.solve_lower(roots, jnp.broadcast_to(jnp.diag(prior.scale), roots.shape))
         return (factors.swapaxes(1, 2) @ factors)[days.place]
 
     def covariance(self, draw: Draw) -> Array:
