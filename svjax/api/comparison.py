@@ -12,6 +12,7 @@ from svjax.analysis.criteria import comparison, criteria
 from svjax.api import validation as check
 from svjax.api.presenting import Reported, Saved, collected_doubts
 from svjax.engines import chib, importance
+from svjax.engines.weights import POOR, unreliable
 from svjax.exceptions import InputError
 from svjax.models.space import Space
 
@@ -45,7 +46,7 @@ def criteria_of(fit: "Fit", method: str, seed: int) -> pd.Series:
     sample, evidence, doubts = pool, None, list(known)
     if pool:
         drawn = importance.equally_weighted(posterior, fit.chains)
-        poor = importance.unreliable(pool.log_weights, importance.POOR)
+        poor = unreliable(pool.log_weights, POOR)
         if poor:
             unknown = fit.chains.log_likelihood is None
             sample = (
@@ -103,7 +104,8 @@ def compare(fits: "Mapping[Any, Fit] | Iterable[Fit]", *, evidence: str = "impor
         with collected_doubts() as found:
             rows[label] = fit.criteria(evidence=evidence, seed=seed)
         check.warn(found)
-        doubts += [f"{label}: {doubt}" for doubt in doubts_of(fit) + found]
+        about_rank = [doubt for doubt in found if not doubt.startswith("BPIC")]  # which the table shows as missing
+        doubts += [f"{label}: {doubt}" for doubt in doubts_of(fit) + about_rank]
     table = Comparison(comparison(rows))
     table.attrs = {"returns": int(listed[0].y.count()), "doubts": doubts}
     return table

@@ -8,9 +8,7 @@ from svjax.engines.chains import Chains
 from svjax.engines.marginal import BURN_IN
 from svjax.engines.posterior import Posterior, Weighted
 from svjax.engines.quadrature import FINEST, TOLERANCE, Draws, take
-from svjax.engines.weights import DEGRADED, POOR, normalise, unreliable
-
-__all__ = ["POOR"]
+from svjax.engines.weights import DEGRADED, normalise, unreliable
 
 
 class Estimate(NamedTuple):

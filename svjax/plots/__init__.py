@@ -8,15 +8,18 @@ from collections.abc import Callable
 from typing import Any
 
 from svjax.api import validation as check
-from svjax.api.backtesting import Backtest
+from svjax.api.backtest_result import Backtest
+from svjax.api.many import Backtests, Fits
 from svjax.api.panel import PanelFit
 from svjax.api.panel.factor import FactorFit
 from svjax.api.result import Fit
 from svjax.api.sequential import Filtered, Learned, SequentialComparison
+from svjax.api.study import Study
 from svjax.exceptions import InputError
 from svjax.plots.checks import autocorrelation, pit, qq
 from svjax.plots.comparisons import bayes_factors, evidence, probabilities
 from svjax.plots.factor import asset_jumps, factor_regimes, factor_volatility, loading_paths, loadings, variance_shares
+from svjax.plots.many import coverage, estimates, ranks, recovery, violation_rates
 from svjax.plots.panel import correlation_matrix, correlations
 from svjax.plots.parameters import learning, prior_posterior, trace
 from svjax.plots.risk import backtest, forecast
@@ -29,6 +32,8 @@ __all__ = [
     "bayes_factors",
     "correlation_matrix",
     "correlations",
+    "coverage",
+    "estimates",
     "evidence",
     "factor_regimes",
     "factor_volatility",
@@ -43,9 +48,12 @@ __all__ = [
     "prior_posterior",
     "probabilities",
     "qq",
+    "ranks",
+    "recovery",
     "regimes",
     "trace",
     "variance_shares",
+    "violation_rates",
     "volatility",
 ]
 
@@ -55,6 +63,9 @@ _PICTURES: dict[type, tuple[Callable[..., Any], ...]] = {
     PanelFit: (volatility, correlations, correlation_matrix, trace, forecast),
     FactorFit: (loadings, loading_paths, factor_volatility, variance_shares, factor_regimes, asset_jumps),
     Backtest: (backtest, pit),
+    Fits: (estimates,),
+    Backtests: (violation_rates,),
+    Study: (ranks, coverage, recovery),
     Filtered: (filtered,),
     Learned: (learning, filtered),
     SequentialComparison: (bayes_factors, probabilities),

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from svjax.api import validation as check
-from svjax.api.backtesting import Backtest
+from svjax.api.backtest_result import Backtest
 from svjax.api.result import Fit
 from svjax.plots import canvas
 from svjax.plots.canvas import BLUE, GREY, INK, RED, Axes

@@ -8,7 +8,7 @@ import pandas as pd
 
 from svjax.analysis.risk import column
 from svjax.api import validation as check
-from svjax.api.backtesting import Backtest
+from svjax.api.backtest_result import Backtest
 from svjax.api.panel import PanelFit
 from svjax.api.panel.portfolio import is_minimum_variance
 from svjax.api.panel.validation import as_weights

@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 from svjax import plots
-from svjax.api.backtesting import Backtest
+from svjax.api.backtest_result import Backtest
 from svjax.plots.canvas import percent
 from svjax.report import page
 from svjax.report.page import Finding, Grade, Page, Picture, Section

@@ -15,7 +15,6 @@ from svjax.api.presenting import collected_doubts
 from svjax.api.result import Fit
 from svjax.models.names import base_of
 from svjax.models.priors import Prior
-from svjax.models.sv import SV
 from svjax.plots.canvas import unit_of
 from svjax.plots.parameters import free_priors
 from svjax.report import page
@@ -165,10 +164,10 @@ def _residuals(fit: Fit, tests: pd.DataFrame | None) -> Section:
 
 
 def _events(fit: Fit, unit: str | None) -> list[Section]:
-    sections, model = [], fit.model
-    if isinstance(model, SV) and model.regimes > 1:
+    sections, model = [], base_of(fit.model)
+    if model.regimes > 1:
         sections.append(Section("Regimes", pictures=[Picture(partial(plots.regimes, fit), "Regime probabilities")]))
-    if isinstance(model, SV) and (model.jumps or model.vol_jumps):
+    if model.jumps or model.vol_jumps:
         picture = Picture(partial(plots.jumps, fit, unit=unit), "Jump probabilities")
         sections.append(Section("Jumps", pictures=[picture]))
     return sections

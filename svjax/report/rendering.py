@@ -7,31 +7,22 @@ import warnings
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import pandas as pd
-
-from svjax.api.backtesting import Backtest
-from svjax.api.comparison import Comparison, doubts_of
+from svjax.api.backtest_result import Backtest
+from svjax.api.comparison import Comparison
 from svjax.api.panel import PanelFit
 from svjax.api.presenting import collected_doubts
 from svjax.api.result import Fit
-from svjax.api.sequential import Filtered, Learned, SequentialComparison
+from svjax.api.sequential import SequentialComparison
 from svjax.engines.atomic import as_path, atomic_write
 from svjax.plots import canvas
 from svjax.report import backtest, comparison, fit, page, panel
+from svjax.report.notebook import brief
 from svjax.report.page import Page, Picture
 
 _MOST_ROWS = 60  # in a notebook
 _MOST_POINTS = 6000  # in a line or a fill; one with more is drawn as pixels, to keep the page small
-
-
-class _Brief(NamedTuple):
-    """What a notebook shows."""
-
-    title: str
-    table: pd.DataFrame | None
-    doubts: Any
 
 
 _PAGES: dict[type, Callable[[Any, str | None], Page]] = {
@@ -41,33 +32,19 @@ _PAGES: dict[type, Callable[[Any, str | None], Page]] = {
     Comparison: comparison.comparison_page,
     SequentialComparison: comparison.sequential_page,
 }
-_BRIEFS: dict[type, Callable[[Any], _Brief]] = {
-    Fit: lambda result: _Brief(fit.about(result), result.summary(), doubts_of(result)),
-    PanelFit: lambda result: _Brief(panel.about(result), result.summary(), result.doubts),
-    Backtest: lambda result: _Brief(backtest.about(result), backtest.by_level(result.summary()), result.doubts),
-    Filtered: lambda result: _Brief(repr(result), None, result.doubts),
-    Learned: lambda result: _Brief(repr(result).partition("\n")[0], result.summary(), result.doubts),
-    SequentialComparison: lambda result: _Brief(
-        comparison.about(result), result.summary(), comparison.doubts_of(result)
-    ),
-}
-
-
-def _for(result: Any, table: dict[type, Any]) -> Any:
-    return next(table[cls] for cls in type(result).__mro__ if cls in table)
 
 
 def write(result: Any, path: str | os.PathLike, *, title: str | None = None, unit: str | None = None) -> Path:
     """What a result's ``report`` method does."""
     with atomic_write(path) as partial:
-        content = _for(result, _PAGES)(result, unit)
+        content = next(_PAGES[cls] for cls in type(result).__mro__ if cls in _PAGES)(result, unit)
         html = _templates().get_template("page.html").render(page=content, title=title or content.title)
         partial.write_text(html, encoding="utf-8", errors="replace")
     return as_path(path)
 
 
 def notebook_html(result: Any) -> str:
-    return _templates().get_template("brief.html").render(brief=_for(result, _BRIEFS)(result), most=_MOST_ROWS)
+    return _templates().get_template("brief.html").render(brief=brief(result), most=_MOST_ROWS)
 
 
 @cache

@@ -3,6 +3,7 @@
 import dataclasses
 import re
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from functools import singledispatch
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from svjax.api.comparison import Comparison
+from svjax.api.many import Many
 from svjax.api.panel import PanelFit
 from svjax.api.result import Fit
 from svjax.api.sequential import Learned
@@ -66,6 +68,21 @@ def _panel_fit(fit: PanelFit) -> Groups:
         "posterior": _posterior(fit.draws, fit.dims, axes).assign_attrs(model=fit.model.name),
         "observed_data": _dataset({"y": ((rows, "asset"), fit.y.to_numpy())}, days),
     }
+
+
+@groups.register
+def _many(result: Many) -> Groups:
+    """The series' own groups, stacked along ``series``. A group is left out if their days cannot be lined up."""
+    import xarray as xr
+
+    each, stacked = [groups(own) for own in result.values()], {}
+    series = xr.DataArray(_storable(pd.Index(list(result), tupleize_cols=False)), dims="series", name="series")
+    for name, first in each[0].items():
+        parts = [own.get(name) for own in each]
+        if all(part is not None and set(part.dims) == set(first.dims) for part in parts):
+            with suppress(TypeError, ValueError):
+                stacked[name] = xr.concat(parts, series, data_vars="all", coords="minimal", join="outer")
+    return stacked
 
 
 def _posterior(draws: Mapping[str, np.ndarray], dims: Any = None, axes: Any = None) -> Any:

@@ -11,14 +11,16 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from svjax.api.backtesting import Backtest
+from svjax.api.backtest_result import Backtest
 from svjax.api.comparison import Comparison
 from svjax.api.covariates import Covariates
 from svjax.api.long_memory_result import LongMemoryFit
+from svjax.api.many import Backtests, Fits
 from svjax.api.panel import CholeskyFit, PanelFit
 from svjax.api.panel.factor import FactorFit
 from svjax.api.result import Fit
 from svjax.api.sequential import Filtered, Learned, SequentialComparison
+from svjax.api.study import Study
 from svjax.engines.chains import Chains
 from svjax.engines.panel.sampling import PanelChains
 from svjax.engines.posterior import Weighted
@@ -52,6 +54,9 @@ RESULTS = {
     "cholesky-fit": _record(CholeskyFit),
     "factor-fit": _record(FactorFit),
     "backtest": _record(Backtest),
+    "fits": _record(Fits),
+    "backtests": _record(Backtests),
+    "study": _record(Study),
     "comparison": _table(Comparison),
     "filtered": _record(Filtered),
     "learned": _record(Learned),
