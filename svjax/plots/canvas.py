@@ -110,9 +110,17 @@ def shared_labels(axes: np.ndarray, vertical: str, xlabels: bool = False) -> np.
     return axes
 
 
-def list_height(rows: int) -> float:
-    """Of a panel with a named row for each of several things."""
-    return float(np.clip(1.1 + 0.22 * rows, 2.0, 1.1 + 0.22 * _MOST_NAMES))
+def list_panels(ax: Any, names: Any, count: int = 1) -> np.ndarray:
+    """Panels side by side, each with a row for every name, from position 0 at the top."""
+    columns = min(count, 4)
+    axes = panels(ax, count, columns, (9.0 / columns, 1.9 + 0.2 * min(len(names), _MOST_NAMES)))
+    for k, one in enumerate(axes):
+        named_ticks(one.yaxis, names)
+        one.tick_params(labelleft=k % columns == 0)
+        one.locator_params(axis="x", nbins=8 if columns == 1 else 4)
+        one.set_ylim(len(names) - 0.4, -0.6)
+        one.use_sticky_edges = False
+    return axes
 
 
 def named_ticks(axis: Any, names: Any, **style: Any) -> None:

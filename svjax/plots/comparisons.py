@@ -12,14 +12,12 @@ _STRONG = 3.0  # Kass and Raftery's log Bayes factor for strong evidence
 
 def evidence(table: pd.DataFrame, ax: Axes = None) -> Axes:
     """Each model's log Bayes factor against the best in the table of `svjax.compare`, with two standard errors."""
-    ax, rows = canvas.panel(ax, (9.0, canvas.list_height(len(table)) + 0.5)), np.arange(len(table))
+    (ax,), rows = canvas.list_panels(ax, table.index), np.arange(len(table))
     factors, errors = table["log_bayes_factor"].to_numpy(), 2 * table["log_evidence_se"].to_numpy()
     ax.axvspan(-_STRONG, 0, color=GREY, alpha=0.4, linewidth=0, label="Not strongly worse than the best")
     ax.hlines(rows, factors, 0, color=BLUE, linewidth=0.6, linestyle=":")
     ax.errorbar(factors, rows, xerr=errors, fmt="o", color=BLUE, label="Estimate ± 2 Monte Carlo errors")
-    canvas.named_ticks(ax.yaxis, table.index)
-    ax.set(xlabel="Log Bayes factor against the best model", ylim=(len(table) - 0.5, -0.5))
-    ax.use_sticky_edges = False
+    ax.set_xlabel("Log Bayes factor against the best model")
     canvas.heading(ax, "Evidence")
     canvas.legend(ax)
     return ax

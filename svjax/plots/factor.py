@@ -24,15 +24,12 @@ def loadings(fit: FactorFit, ax: Axes = None, *, prob: float = 0.95, unit: str |
     """A panel for each factor, with each asset's loading and its interval. Varying loadings are the last day's."""
     last = pd.DataFrame([fit.loading_path(asset, prob=prob).iloc[-1] for asset in fit.assets])
     factors, rows = _by_factor(last), np.arange(len(last))
-    columns = min(len(factors), 4)
-    axes = canvas.panels(ax, len(factors), columns, (min(9.0 / columns, 6.0), canvas.list_height(len(rows))))
-    for k, (one, (name, table)) in enumerate(zip(axes, factors.items(), strict=True)):
+    axes = canvas.list_panels(ax, fit.assets, len(factors))
+    for one, (name, table) in zip(axes, factors.items(), strict=True):
         one.barh(rows, table["mean"], 0.7, color=np.where(table["mean"] < 0, RED, BLUE), alpha=0.7)
         one.hlines(rows, table["low"], table["high"], color=INK, linewidth=1.0)
         one.axvline(0, color=INK, linewidth=0.7)
-        canvas.named_ticks(one.yaxis, fit.assets)
-        one.tick_params(labelleft=k % columns == 0)
-        one.set(xlabel=canvas.measured("Loading", fit.y, unit), ylim=(len(rows) - 0.4, -0.6))
+        one.set_xlabel(canvas.measured("Loading", fit.y, unit))
         canvas.heading(one, name + ", last day" * fit.model.varying_loadings)
     return axes
 
@@ -62,14 +59,13 @@ def factor_volatility(fit: FactorFit, ax: Axes = None, *, prob: float = 0.95) ->
 def variance_shares(fit: FactorFit, ax: Axes = None, *, asset: Any = None) -> Axes:
     """The share of variance due to each factor: a bar for each asset, or through time for one ``asset``."""
     table = fit.variance_shares(asset)
-    ax = canvas.panel(ax, (9.0, canvas.list_height(len(table)) + 0.3 if asset is None else 3.6))
+    ax = canvas.list_panels(ax, table.index)[0] if asset is None else canvas.panel(ax)
     labels, shares = list(map(_named, table)), table.to_numpy().T
     colours = [*map(canvas.colour, range(len(labels) - 1)), GREY]
     if asset is None:
         for label, share, end, colour in zip(labels, shares, shares.cumsum(axis=0), colours, strict=True):
             ax.barh(np.arange(len(table)), share, 0.7, end - share, color=colour, alpha=0.8, label=label)
-        canvas.named_ticks(ax.yaxis, table.index)
-        ax.set(xlabel="Share of variance, averaged over the days", xlim=(0, 1), ylim=(len(table) - 0.4, -0.6))
+        ax.set(xlabel="Share of variance, averaged over the days", xlim=(0, 1))
     else:
         ax.stackplot(canvas.timeline(ax, table.index), shares, labels=labels, colors=colours, alpha=0.8)
         ax.set(ylabel="Share of variance", ylim=(0, 1))
@@ -90,12 +86,12 @@ def factor_regimes(fit: FactorFit, ax: Axes = None) -> np.ndarray:
 def asset_jumps(fit: FactorFit, ax: Axes = None) -> Axes:
     """A mark for each day on which an asset may have jumped, shaded by its probability."""
     table = fit.jumps()
-    ax, (days, assets) = canvas.panel(ax, (9.0, canvas.list_height(table.shape[1]))), np.nonzero(table > 0.05)
-    x, chance = canvas.timeline(ax, table.index), table.to_numpy()[days, assets]
+    (ax,), chance = canvas.list_panels(ax, table.columns), table.to_numpy()
+    days, assets = np.unravel_index(np.argsort(chance, axis=None)[np.sum(chance <= 0.05) :], chance.shape)
+    x, chance = canvas.timeline(ax, table.index), chance[days, assets]  # the likeliest last, and so on top
     marks = ax.scatter(x[days], assets, 8 + 30 * chance, chance, cmap="Oranges", vmin=-0.2, vmax=1, linewidths=0)
     bar = ax.figure.colorbar(marks, ax=ax, label="Probability of a jump", boundaries=np.linspace(0, 1, 11))
     bar.outline.set_visible(False)
-    canvas.named_ticks(ax.yaxis, table.columns)
-    ax.set(xlim=(x[0], x[-1]), ylim=(table.shape[1] - 0.4, -0.6))
+    ax.set_xlim(x[0], x[-1])
     canvas.heading(ax, "Jumps")
     return ax

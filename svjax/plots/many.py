@@ -27,7 +27,8 @@ def ranks(study: Study, ax: Axes = None, *, parameters: Names = None, bins: int 
     axes = grid(ax, len(names), 2.4)
     for one, name in zip(axes, names, strict=True):
         level_bars(one, np.histogram(found[name], bins, (0, 1))[0])
-        one.set_title(f"p = {summary.loc[name, 'rank_p']:.3f}", loc="right", fontsize="small")
+        test = f"p = {summary.loc[name, 'rank_p']:.3f}" if study.info["from_priors"] else "need not be level"
+        one.set_title(test, loc="right", fontsize="small")
         one.set_xlabel("Share of draws below the truth")
         canvas.heading(one, canvas.plain(name))
     return canvas.shared_labels(axes, "Replications")
@@ -53,41 +54,28 @@ def recovery(study: Study, ax: Axes = None, *, parameters: Names = None) -> np.n
 def coverage(study: Study, ax: Axes = None) -> Axes:
     """How often each parameter's interval held the truth, beside what chance allows a calibrated one."""
     found = _true_ranks(study)
-    ax, rows = canvas.panel(ax, (9.0, canvas.list_height(len(found)) + 0.5)), np.arange(len(found))
+    (ax,), rows = canvas.list_panels(ax, list(found)), np.arange(len(found))
     ax.scatter(100 * study.summary().loc[list(found), "coverage"], rows, color=BLUE, label="Observed", zorder=3)
     count = len(next(iter(found.values())))
     ax.axvspan(*100 * binomial_band(count, study.prob) / count, **EXPECTED)
     ax.axvline(100 * study.prob, color=INK, linewidth=0.7, label="Nominal")
-    canvas.named_ticks(ax.yaxis, list(found))
-    ax.set(xlabel=f"Share of {count} intervals that held the truth (%)", ylim=(len(found) - 0.4, -0.6))
-    ax.use_sticky_edges = False
+    ax.set_xlabel(f"Share of {count} intervals that held the truth (%)")
     canvas.heading(ax, f"Coverage of {canvas.percent(study.prob)} intervals")
     canvas.legend(ax)
     return ax
-
-
-def _columns(ax: Axes, series: list, count: int) -> np.ndarray:
-    """Panels side by side, each with a row for every series."""
-    columns = min(count, 4)
-    axes = canvas.panels(ax, count, columns, (min(9.0 / columns, 6.0), canvas.list_height(len(series)) + 0.3))
-    for k, one in enumerate(axes):
-        canvas.named_ticks(one.yaxis, series)
-        one.tick_params(labelleft=k % columns == 0)
-        one.locator_params(axis="x", nbins=4)
-        one.set_ylim(len(series) - 0.4, -0.6)
-    return axes
 
 
 def estimates(fits: Fits, ax: Axes = None, *, parameters: Names = None, prob: float = 0.95) -> np.ndarray:
     """A panel for each free parameter, with each series' posterior mean and central interval."""
     names = chosen_parameters(parameters, dict.fromkeys(name for fit in fits.values() for name in free_priors(fit)))
     tails = 0.5 + check.check_probability("prob", prob) * np.array([-0.5, 0.5])
-    axes, rows = _columns(ax, list(fits), len(names)), np.arange(len(fits))
+    axes, rows = canvas.list_panels(ax, list(fits), len(names)), np.arange(len(fits))
     for one, name in zip(axes, names, strict=True):
         draws = [fit.draws[name] for fit in fits.values()]
         one.hlines(rows, *np.transpose([np.quantile(own, tails) for own in draws]), color=BLUE, linewidth=1.0)
         one.scatter([own.mean() for own in draws], rows, 14, color=BLUE)
-        one.set_xlabel(canvas.plain(name))
+        one.set_xlabel(f"Mean, {canvas.percent(prob)} interval")
+        canvas.heading(one, canvas.plain(name))
     return axes
 
 
@@ -95,7 +83,7 @@ def violation_rates(backtests: Backtests, ax: Axes = None) -> np.ndarray:
     """A panel for each level, with each series' rate of violations beside what chance allows right forecasts."""
     summaries = [result.summary() for result in backtests.values()]
     levels = summaries[0].index
-    axes, rows = _columns(ax, list(backtests), len(levels)), np.arange(len(backtests))
+    axes, rows = canvas.list_panels(ax, list(backtests), len(levels)), np.arange(len(backtests))
     for one, level in zip(axes, levels, strict=True):
         days, rates = np.transpose([summary.loc[level, ["days", "rate"]].to_numpy(float) for summary in summaries])
         low, high = 100 * binomial_band(days, nominal := min(level, 1 - level)) / days
@@ -103,6 +91,5 @@ def violation_rates(backtests: Backtests, ax: Axes = None) -> np.ndarray:
         one.barh(rows, high - low, 1.0, low, **EXPECTED)
         one.axvline(100 * nominal, color=INK, linewidth=0.7, label="Nominal")
         one.set_xlabel("Days with a violation (%)")
-        one.use_sticky_edges = False
         canvas.heading(one, f"{canvas.percent(level)} VaR")
     return canvas.shared_labels(axes, "")

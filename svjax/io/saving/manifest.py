@@ -91,4 +91,8 @@ def decode(node: Any, numbers: Numbers) -> Any:
     known = inspect.signature(build).parameters
     if unknown := [key for key in node["fields"] if key not in known and key not in node.get("optional", ())]:
         raise UnknownContent(f"the field {unknown[0]!r} of a {node['kind']}")
-    return build(**{key: decode(item, numbers) for key, item in node["fields"].items() if key in known})
+    fields = {key: decode(item, numbers) for key, item in node["fields"].items() if key in known}
+    try:
+        return build(**fields)
+    except InputError as error:  # such as an error law, or a mix of features, that came later
+        raise UnknownContent(f"its {node['kind']} ({error})") from error

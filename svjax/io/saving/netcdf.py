@@ -40,42 +40,41 @@ def save(result: Any, path: str | os.PathLike) -> Path:
 
 
 def load(path: str | os.PathLike) -> Any:
-    """The result that ``save`` wrote to ``path``. Nothing in a file is run, so it need not be trusted."""
-    import h5py
-
+    """The result that ``save`` wrote to ``path``. The file holds data only: nothing in it is run or imported."""
     source = as_path(path)
     try:
         with source.open("rb") as opened:
             start = opened.read(len(_SIGNATURE))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    foreign = InputError(f"{path} is not a saved svjax result. For prices or returns use sv.read_returns.")
-    if not _SIGNATURE.startswith(start):
-        raise foreign
     try:
-        with h5py.File(source, "r") as file:
-            if "svjax_format" not in file.attrs:
-                raise foreign
-            if (version := int(np.ravel(file.attrs["svjax_format"])[0])) > FORMAT:
-                raise UnknownContent(f"format {version}")
-            group, most = _member(file, "svjax"), _MOST_COMPRESSED * source.stat().st_size
-            manifest = json.loads(_values(group, "manifest", most).tobytes())
-            numbers = {
-                name: _values(group, name, most).astype(name, copy=False) for name in NUMBER_TYPES if name in group
-            }
-        if manifest["kind"] not in RESULTS:
-            raise UnknownContent(f"a result of the kind {manifest['kind']!r}")
-        return decode(manifest, numbers)
+        result = _read(source) if _SIGNATURE.startswith(start) else None
     except UnknownContent as error:
         raise InputError(
             f"{path} was saved by a newer svjax: this one, {_version()}, does not know {error}. Upgrade svjax."
         ) from None
     except (OSError, LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RuntimeError) as error:
-        if error is foreign:
-            raise
-        raise InputError(
-            f"{path} is truncated or damaged ({error}). Copy it again, or save the result anew."
-        ) from error
+        raise InputError(f"{path} is truncated or damaged ({error}). Copy it again, or save it anew.") from error
+    if result is None:
+        raise InputError(f"{path} is not a saved svjax result. For prices or returns use sv.read_returns.")
+    return result
+
+
+def _read(source: Path) -> Any:
+    """The result in an HDF5 file, or None if it is another program's."""
+    import h5py
+
+    with h5py.File(source, "r") as file:
+        if "svjax_format" not in file.attrs:
+            return None
+        if (version := int(np.ravel(file.attrs["svjax_format"])[0])) > FORMAT:
+            raise UnknownContent(f"format {version}")
+        group, most = _member(file, "svjax"), _MOST_COMPRESSED * source.stat().st_size
+        manifest = json.loads(_values(group, "manifest", most).tobytes())
+        numbers = {name: _values(group, name, most).astype(name, copy=False) for name in NUMBER_TYPES if name in group}
+    if manifest["kind"] not in RESULTS:
+        raise UnknownContent(f"a result of the kind {manifest['kind']!r}")
+    return decode(manifest, numbers)
 
 
 def _version() -> str:
