@@ -1,14 +1,16 @@
-"""Every Python example in the manual runs."""
+"""Every Python example in the manual runs, its links hold, and its reference is whole."""
 
 import re
 
 import pytest
 
+import svjax as sv
 from tests.shared_data import ROOT
 
+EVERY_PAGE = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PAGES = {
     page.name: blocks
-    for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+    for page in EVERY_PAGE
     if (blocks := re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE))
 }
 
@@ -20,3 +22,16 @@ def test_examples_run(page, tmp_path, monkeypatch):
     for block in PAGES[page]:
         exec(compile(block, page, "exec"), namespace)
     assert any(name in namespace for name in ("sv", "svjax", "jax"))
+
+
+def test_the_reference_lists_every_public_name():
+    words = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text()))
+    results = sv.Fit, sv.PanelFit, sv.FactorFit, sv.Backtest, sv.Study
+    assert {*sv.__all__, *(name for kind in results for name in dir(kind) if not name.startswith("_"))} <= words
+
+
+@pytest.mark.parametrize("page", EVERY_PAGE, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([\w-]*)\)", page.read_text()):
+        headings = re.findall(r"^#+ (.*)", (page.parent / (file or page.name)).read_text(), re.MULTILINE)
+        assert not anchor or anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
