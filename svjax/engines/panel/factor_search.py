@@ -18,6 +18,7 @@ _MEMORY = 0.95  # a day, of the moving averages
 class Guess(NamedTuple):
     loadings: np.ndarray  # (assets, factors)
     log_variances: np.ndarray  # (assets,), of what the factors leave
+    leverage: np.ndarray  # (assets,), how much of its own return an asset's fitted value takes up
 
 
 def _local_mean(squares: np.ndarray, seen: np.ndarray) -> np.ndarray:
@@ -46,7 +47,8 @@ def _climb(y: np.ndarray, seen: np.ndarray, loadings: np.ndarray, steps: int) ->
         score = -0.5 * (determinants + np.sum(weights * y**2) - np.sum(mean * pull))
 
         second = covariance + mean[:, None] * mean[:, :, None]
-        own = _local_mean((y - loadings @ mean.T) ** 2 + pairs @ covariance.reshape(days, -1).T, seen)
+        doubt = pairs @ covariance.reshape(days, -1).T
+        own = _local_mean((y - loadings @ mean.T) ** 2 + doubt, seen)
         gram = (weights @ second.reshape(days, -1)).reshape(assets, count, count) + np.eye(count)
         loadings = np.linalg.solve(gram, ((weights * y) @ mean)[..., None])[..., 0]
 
@@ -58,7 +60,7 @@ def _climb(y: np.ndarray, seen: np.ndarray, loadings: np.ndarray, steps: int) ->
         variances = _local_mean(np.einsum("tji,ji->jt", unmix @ second, unmix), np.repeat(traded, count, axis=0))
         level = np.exp(np.log(variances).mean(axis=1))
         loadings, variances = loadings @ np.linalg.inv(unmix) * np.sqrt(level), variances / level[:, None]
-    return score, Guess(loadings, np.mean(np.log(own), axis=1, where=seen))
+    return score, Guess(loadings, *(np.mean(daily, axis=1, where=seen) for daily in (np.log(own), weights * doubt)))
 
 
 def search(y: np.ndarray, count: int) -> Guess:

@@ -19,7 +19,8 @@ from svjax.kernels import SVState, variates
 from svjax.kernels.factor.drift import update_drifts
 from svjax.kernels.factor.interweaving import Drift, Loadings, shear
 from svjax.kernels.factor.jumps import update_jumps, without_jumps
-from svjax.kernels.factor.regressions import Regression, common_part, draw_factors, draw_loadings
+from svjax.kernels.factor.marginal import marginal_parameters
+from svjax.kernels.factor.regressions import Regression, common_part, draw_factors, draw_loadings, given_the_others
 from svjax.kernels.factor.shrinkage import update_variances
 from svjax.models.factor import FactorSV, Params
 from svjax.models.space import Space
@@ -94,10 +95,27 @@ def _loading_sd(state: FactorState, prior: FactorPrior) -> Array:
     return prior.loading_sd * (1 if state.log_shrinkage is None else jnp.exp(state.log_shrinkage / 2))
 
 
+def _weighted(state: FactorState, y: Array) -> tuple[Array, Array]:
+    """The returns and their precisions given the factors, with the jumps' sizes integrated out."""
+    missing = jnp.isnan(y)
+    return jnp.where(missing, 0, y), jnp.where(missing, 0, 1 / (state.error_variance + state.jump_variance))
+
+
+def _update_leader(key: Array, state: FactorState, y: Array, whitener: Array, prior: FactorPrior) -> FactorState:
+    """Update one asset's errors with the factors integrated out. Those that sway the factors most are chosen most."""
+    key_asset, key_update = jax.random.split(key)
+    asset = jax.random.categorical(key_asset, jnp.log(prior.guess.leverage**2 + 0.02))
+    mean, floor = given_the_others(asset, *_weighted(state, y), state.loading_paths, whitener)
+    spread, jumps = (jnp.broadcast_to(v, y.shape)[asset] for v in (1 if state.spread is None else state.spread, state.jump_variance))
+    level = 2 * jnp.log(prior.scale) + prior.guess.log_variances
+    one, level, space = jax.tree.map(lambda leaf: jnp.asarray(leaf)[asset], (state.errors, level, prior.errors))
+    one = marginal_parameters(key_update, one, (y[asset] - mean) / jnp.sqrt(spread), (floor + jumps) / spread, level, space)
+    return state._replace(errors=jax.tree.map(lambda whole, row: whole.at[asset].set(row), state.errors, one))
+
+
 def _regress(key: Array, state: FactorState, y: Array, whitener: Array, prior: Any) -> tuple[FactorState, Array]:
-    """New factors and loadings, with the jumps' sizes integrated out, and the residuals."""
-    keys, missing = jax.random.split(key, 4), jnp.isnan(y)
-    precision, y = jnp.where(missing, 0, 1 / (state.error_variance + state.jump_variance)), jnp.where(missing, 0, y)
+    """New factors and loadings, and the residuals."""
+    keys, missing, (y, precision) = jax.random.split(key, 4), jnp.isnan(y), _weighted(state, y)
     state = state._replace(factors=draw_factors(keys[0], y, precision, state.loading_paths, whitener))
     regression = Regression.of(y - common_part(state.loading_paths, state.factors), precision, state.factors)
     if state.log_shrinkage is not None:
@@ -163,8 +181,9 @@ def sweep(model: FactorSV, key: Array, state: FactorState, y: Array, prior: Fact
     process, seen = process_of(model), ~jnp.isnan(y).all(axis=0)
 
     def factor_round(carry: tuple[FactorState, Array], key: Array) -> tuple[tuple[FactorState, Array], None]:
-        keys, whitener = jax.random.split(key, 3), process.whitener(carry[0].process)
-        state, residuals = _regress(keys[0], carry[0], y, whitener, prior)
+        keys, whitener = jax.random.split(key, 4), process.whitener(carry[0].process)
+        state = _update_leader(keys[3], carry[0], y, whitener, prior)
+        state, residuals = _regress(keys[0], state, y, whitener, prior)
         state = _interweave(model, keys[1], state, whitener, seen, prior)
         moved = process.update(keys[2], state.process, jnp.where(seen, state.factors, jnp.nan), prior, adapt)
         return (state._replace(process=moved), residuals), None

@@ -9,12 +9,11 @@ from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from svjax.filters.kalman import Evidence, backward_law, kalman_filter
+from svjax.filters.kalman import Evidence, Filtered, backward_law, kalman_filter
 from svjax.kernels import variates
-from svjax.kernels.factor.steps import log_posterior
+from svjax.kernels.factor.steps import random_walk
 from svjax.kernels.mixture import draw_components, log_squares, mixture_log_density
 from svjax.kernels.state import SVState, metropolis
 from svjax.models import log_chi_square
@@ -22,32 +21,20 @@ from svjax.models.factor import Params
 from svjax.models.space import Space
 
 _MIXTURE = log_chi_square.MIXTURES[10]
-_DIRECTIONS = {"phi": (1.0, 0.0), "sigma": (-0.3, 0.4)}  # of a step: more persistence goes with smaller shocks
 
 
-def draw_autoregression(
-    key: Array, params: Params, evidence: Evidence, space: Space, steps: Sequence[float]
-) -> SVState:
-    """Random-walk steps of these sizes on the unconstrained parameters, and then a path.
-
-    The whole is reversible if ``steps`` reads the same backwards.
-    """
+def draw_autoregression(key: Array, params: Params, evidence: Evidence, space: Space, steps: Sequence[float]) -> SVState:
+    """A `random_walk` of the parameters, and then a path given them."""
     key_walk, key_path = jax.random.split(key)
-    directions = np.reshape([_DIRECTIONS[name] for name in space.free], (-1, 2))
 
-    def log_likelihood(params: Params) -> Array:
-        return jnp.sum(kalman_filter(params["phi"], params["sigma"], evidence).log_likelihood)
+    def log_likelihood(params: Params) -> tuple[Array, Filtered]:
+        filtered = kalman_filter(params["phi"], params["sigma"], evidence)
+        return jnp.sum(filtered.log_likelihood), filtered
 
-    def walk(carry: tuple[Array, Array], job: tuple[Array, Array]) -> tuple[tuple[Array, Array], None]:
-        key_normal, key_uniform = jax.random.split(job[0])
-        u = carry[0] + job[1] * jnp.sum(directions * variates.normal(key_normal, (2,)), axis=1)
-        height = log_posterior(space, log_likelihood, u)
-        return metropolis(key_uniform, height - carry[1], (u, height), carry)[0], None
-
-    jobs = jax.random.split(key_walk, 1 + len(steps)), jnp.array([0, *steps])  # the first finds the current height
-    params = space.constrain(jax.lax.scan(walk, (space.unconstrain(params), jnp.array(-jnp.inf, float)), jobs)[0][0])[0]
-    law = backward_law(params["phi"], params["sigma"], kalman_filter(params["phi"], params["sigma"], evidence))
-    return SVState(params, law.path(variates.normal(key_path, evidence.centre.shape)))
+    unknown = Filtered(*3 * [jnp.full_like(evidence.centre, jnp.nan)])
+    params, filtered = random_walk(key_walk, params, unknown, space, log_likelihood, steps)
+    path = backward_law(params["phi"], params["sigma"], filtered).path(variates.normal(key_path, evidence.centre.shape))
+    return SVState(params, path)
 
 
 def mixture_evidence(key: Array, g: Array, y: Array) -> tuple[Evidence, Callable[[Array], Array]]:

@@ -21,7 +21,8 @@ _STEPS = (1.6, 0.8, 0.3)  # of the random walk, for wide and for narrow posterio
 def _update_one(key: Array, state: SVState, evidence: Evidence, sd: Array, space: Space) -> SVState:
     """For one loading, whose level is the state's mu and has the prior ``N(0, sd)``."""
     key_path, key_level = jax.random.split(key)
-    (params, drift), level = draw_autoregression(key_path, state.params, evidence, space, _STEPS), state.params["mu"]
+    own, level = {name: state.params[name] for name in ("phi", "sigma")}, state.params["mu"]
+    params, drift = draw_autoregression(key_path, own, evidence, space, _STEPS)
     scaled = SVState({"mu": level / sd, "phi": params["phi"], "sigma": params["sigma"] / sd}, drift / sd)
     scaled, moved = update_mu(key_level, scaled, Normal(0.0, 1.0))
     new = jnp.where(moved, sd * scaled.params["mu"], level)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from svjax.kernels import variates
-from svjax.kernels.factor.gaussian import eliminate, orthogonalise, substitute
+from svjax.kernels.factor.gaussian import Conditional, eliminate, orthogonalise, substitute
 
 
 def common_part(loadings: Array, factors: Array) -> Array:
@@ -14,12 +14,24 @@ def common_part(loadings: Array, factors: Array) -> Array:
     return sum((loadings[:, j] * factors[j] for j in range(1, len(factors))), loadings[:, 0] * factors[0])
 
 
-def draw_factors(key: Array, y: Array, precision: Array, loadings: Array, whitener: Array) -> Array:
-    """Every day's factors. ``whitener (factors, factors, days)`` makes them standard normal a priori."""
+def _factor_law(y: Array, precision: Array, loadings: Array, whitener: Array) -> list[Conditional]:
     weight, count = jnp.sqrt(precision), len(whitener)
     columns = [jnp.concatenate([weight * loadings[:, j], whitener[:, j]]) for j in range(count)]
-    conditionals = orthogonalise(columns, jnp.pad(weight * y, ((0, count), (0, 0))))
-    return substitute(conditionals, variates.normal(key, whitener.shape[1:]))
+    return orthogonalise(columns, jnp.pad(weight * y, ((0, count), (0, 0))))
+
+
+def draw_factors(key: Array, y: Array, precision: Array, loadings: Array, whitener: Array) -> Array:
+    """Every day's factors. ``whitener (factors, factors, days)`` makes them standard normal a priori."""
+    return substitute(_factor_law(y, precision, loadings, whitener), variates.normal(key, whitener.shape[1:]))
+
+
+def given_the_others(asset: Array, y: Array, precision: Array, loadings: Array, whitener: Array) -> tuple[Array, Array]:
+    """The mean and variance of what the factors explain of one asset's returns, from the other assets alone."""
+    row, mean, variance = loadings[asset], jnp.zeros(()), jnp.zeros(())
+    for sd, shift, links in _factor_law(y, precision.at[asset].set(0), loadings, whitener):
+        weight = row[0] * sd
+        row, mean, variance = row[1:] - weight * links, mean + weight * shift, variance + weight**2
+    return mean, variance
 
 
 class Regression(NamedTuple):
