@@ -32,3 +32,9 @@ def typical_params(assets, factors):
 
 def simulated_returns(assets, factors, days):
     return sv.simulate(sv.FactorSV(factors), typical_params(assets, factors), days)["y"]
+
+
+def covariance_error(estimate, simulation):
+    """The mean over the days of the divergence from the true normal law to the estimated one."""
+    ratio = np.linalg.solve(estimate, simulation["covariance"].to_numpy().reshape(estimate.shape))
+    return np.mean(np.einsum("tii->t", ratio) - np.linalg.slogdet(ratio)[1] - ratio.shape[1]) / 2

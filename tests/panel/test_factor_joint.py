@@ -10,6 +10,8 @@ from svjax.models.factor import FactorSV
 from tests import factor_prior
 from tests.panel_joint import LIMIT, drift
 
+pytestmark = pytest.mark.slow
+
 
 def check(options, **changes):
     model = FactorSV(factor_prior.FACTORS, **options)
@@ -19,57 +21,33 @@ def check(options, **changes):
     return score, worst, first, last
 
 
-def moved(first, last):
-    """The smallest share of the replicates in which any group of parameters changed."""
-    groups = (
-        getattr(getattr(state, group), "params", {})
-        for group in ("errors", "drift", "jumps", "process")
-        for state in (first, last)
-    )
-    return min(
-        np.mean(~np.isclose(old[name], new[name], rtol=1e-4), where=np.ptp(old[name], axis=0) > 0)
-        for old, new in zip(groups, groups, strict=True)
-        for name in old
-        if np.ptp(old[name], axis=0).any()
-    )
+def parameters(states):
+    groups = (getattr(getattr(states, group), "params", {}) for group in ("errors", "drift", "jumps", "process"))
+    return [states.loadings, *(group[name] for group in groups for name in sorted(group))]
 
 
-def slow(name, changes=None, **options):
-    return pytest.param(options, changes or {}, id=name, marks=pytest.mark.slow)
+EVERYTHING = {"loading_prior": "normal-gamma", "varying_loadings": True, "errors": "t", "jumps": True, "regimes": 2}
+CASES = {
+    "plain": ({}, {}),
+    "normal-gamma, t": ({"loading_prior": "normal-gamma", "errors": "t"}, {}),
+    "varying, jumps": ({"varying_loadings": True, "jumps": True}, {}),
+    "switching": ({"regimes": 3}, {}),
+    "var with fixed values": ({"dynamics": "var"}, {"phi": 0.7, "spillover": 0}),
+    "wishart": ({"dynamics": "wishart"}, {}),
+    "all": ({"dynamics": "var", "triangular": True, **EVERYTHING}, {}),
+}
 
 
-@pytest.mark.parametrize(
-    ("options", "changes"),
-    [
-        pytest.param({}, {}, id="plain"),
-        slow("normal-gamma", loading_prior="normal-gamma"),
-        slow("varying", varying_loadings=True),
-        slow("t", errors="t", triangular=True),
-        slow("jumps", jumps=True),
-        slow("switching", regimes=3),
-        slow("var", dynamics="var"),
-        slow("wishart", dynamics="wishart"),
-        slow("fixed", {"phi": 0.7, "spillover": 0}, dynamics="var"),
-        slow(
-            "all",
-            loading_prior="normal-gamma",
-            triangular=True,
-            varying_loadings=True,
-            errors="t",
-            jumps=True,
-            regimes=2,
-            dynamics="var",
-        ),
-    ],
-)
-def test_the_joint_law_is_invariant(options, changes):
-    score, worst, first, last = check(options, **changes)
-    print(score, worst, moved(first, last))
+@pytest.mark.parametrize("case", CASES)
+def test_the_joint_law_is_invariant(case):
+    score, worst, first, last = check(CASES[case][0], **CASES[case][1])
+    print(case, score, worst)
     assert score < LIMIT, worst
-    assert moved(first, last) > 0.5
+    for old, new in zip(parameters(first), parameters(last), strict=True):
+        free = np.ptp(old, axis=0) > 0
+        assert not free.any() or np.mean(~np.isclose(old, new, rtol=1e-4), where=free) > 0.5
 
 
-@pytest.mark.slow
 def test_the_check_catches_interweaving_without_its_jacobian(monkeypatch):
     right = Loadings.log_prior
     monkeypatch.setattr(Loadings, "log_prior", lambda self, shifts: right(self, shifts) - jnp.sum(shifts) / 2)
