@@ -13,7 +13,7 @@ Axes = Any  # matplotlib's, which is imported when something is first drawn
 
 # Okabe and Ito's palette, which stays distinct to colour-blind readers.
 COLOURS = BLUE, RED, GREEN, ORANGE, PINK, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
-GREY, INK = "#a5abb3", "#444444"
+_PALE, GREY, INK = "#c9cdd2", "#a5abb3", "#444444"
 WIDE, SQUARE = (9.0, 3.6), (4.4, 3.8)  # inches
 _LEGEND = {"frameon": False, "fontsize": "small", "columnspacing": 1.5}
 _MOST_NAMES = 50  # along an axis
@@ -189,6 +189,7 @@ def shade(color: str = BLUE, alpha: float = 0.25) -> dict[str, Any]:
 def spikes(ax: Axes, x: np.ndarray, heights: Any, label: str, color: str = GREY, width: float | None = None) -> None:
     """A bar from zero for each day."""
     width = width or float(np.clip(400 / len(x), 0.4, 2.0))
+    color = _PALE if color == GREY and len(x) > 2000 else color  # so many merge into a wall
     ax.vlines(x, 0, np.asarray(heights, float), color=color, linewidth=width, label=label, zorder=1)
 
 

@@ -25,12 +25,16 @@ def volatility(
         return volatilities(fit, ax, assets, prob, unit)
     if assets is not None:
         raise InputError("This fit is of one series. Leave assets out.")
-    table, ax = fit.volatility(prob=prob), canvas.panel(ax)
-    x = canvas.timeline(ax, fit.y.index)
+    return over_returns(fit.volatility(prob=prob), fit.y, ax, prob, unit)
+
+
+def over_returns(table: pd.DataFrame, y: pd.Series, ax: Axes, prob: float, unit: str | None) -> Axes:
+    """`volatility`, from a table that is at hand."""
+    x = canvas.timeline(ax := canvas.panel(ax), y.index)
     canvas.band(ax, x, table, "Posterior mean", prob)
-    canvas.spikes(ax, x, fit.y.abs(), "Absolute return")
-    ax.set(ylabel=canvas.measured("Volatility", fit.y, unit), ylim=(0, None))
-    canvas.heading(ax, "Volatility", fit.y.name)
+    canvas.spikes(ax, x, y.abs(), "Absolute return")
+    ax.set(ylabel=canvas.measured("Volatility", y, unit), ylim=(0, None))
+    canvas.heading(ax, "Volatility", y.name)
     canvas.legend(ax)
     return ax
 

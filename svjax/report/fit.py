@@ -15,8 +15,9 @@ from svjax.api.presenting import collected_doubts
 from svjax.api.result import Fit
 from svjax.models.names import base_of
 from svjax.models.priors import Prior
-from svjax.plots.canvas import unit_of
+from svjax.plots.canvas import dates_of, unit_of
 from svjax.plots.parameters import free_priors
+from svjax.plots.states import over_returns
 from svjax.report import page
 from svjax.report.page import Finding, Grade, Page, Picture, Section
 
@@ -40,7 +41,7 @@ def about(fit: Fit) -> str:
 
 
 def fit_page(fit: Fit, unit: str | None) -> Page:
-    unit, summary = unit_of(fit.y, unit), fit.summary()
+    unit, summary, smoothed = unit_of(fit.y, unit), fit.summary(), fit.volatility(prob=0.95)
     free = list(free_priors(fit))
     with collected_doubts() as about_data:
         check.as_returns(fit.y, "keep")
@@ -51,14 +52,14 @@ def fit_page(fit: Fit, unit: str | None) -> Page:
     sampling, adequacy = _sampling(doubts_of(fit), summary.loc[free]), _adequacy(tests)
     cautions = [Finding(Grade.CAUTION, doubt) for doubt in about_data + about_forecast]
     sections = [
-        _volatility(fit, unit),
+        _volatility(smoothed, fit.y, unit),
         _parameters(fit, summary, free),
         forecast_section(fit, ahead, unit, "Forecast"),
         _residuals(fit, tests),
         *_events(fit, unit),
         *([sampling_section(fit)] if free else []),
     ]
-    findings = [*sampling, *adequacy, *cautions, *_facts(fit, ahead, unit)]
+    findings = [*sampling, *adequacy, *cautions, *_facts(fit, smoothed["mean"], ahead, unit)]
     title = "Stochastic volatility fit" + ("" if fit.y.name is None else f": {fit.y.name}")
     return Page(title, about(fit), _headline(sampling, adequacy, cautions, bool(free)), findings, sections)
 
@@ -103,13 +104,15 @@ def _headline(sampling: list[Finding], adequacy: list[Finding], cautions: list[F
     return f"{opening}, and the model passes its residual checks."
 
 
-def _facts(fit: Fit, ahead: pd.DataFrame | None, unit: str | None) -> list[Finding]:
-    path = fit.volatility()["mean"]
-    facts = [
-        f"Volatility ended at {page.amount(path.iloc[-1], unit)}, against {page.amount(path.mean(), unit)} on average."
-    ]
+def _facts(fit: Fit, path: pd.Series, ahead: pd.DataFrame | None, unit: str | None) -> list[Finding]:
+    last, mean = page.amount(path.iloc[-1], unit), page.amount(path.mean(), unit)
+    facts = [f"Volatility ended at {last}, against {mean} on average."]
     if fit.model.is_basic and 0 < (phi := float(np.median(fit.draws["phi"]))) < 1:
-        facts.append(f"Half of a shock to it fades in about {page.amount(np.log(0.5) / np.log(phi), 'days')}.")
+        dates = dates_of(path.index)
+        steps = "days" if dates is not None and np.median(np.diff(dates)) == np.timedelta64(1, "D") else "observations"
+        facts.append(
+            f"Half of a shock to its logarithm fades in about {page.amount(np.log(0.5) / np.log(phi), steps)}."
+        )
     if ahead is not None:
         facts.append(tail_risk("The", ahead, unit))
     return [Finding(Grade.NOTE, " ".join(facts))]
@@ -120,8 +123,10 @@ def tail_risk(opening: str, ahead: pd.DataFrame, unit: str | None) -> str:
     return f"{opening} next return has a 1% chance of falling below {var}, and would then average {es}."
 
 
-def _volatility(fit: Fit, unit: str | None) -> Section:
-    picture = Picture(partial(plots.volatility, fit, unit=unit), "Smoothed volatility over the absolute returns")
+def _volatility(table: pd.DataFrame, y: pd.Series, unit: str | None) -> Section:
+    picture = Picture(
+        partial(over_returns, table, y, prob=0.95, unit=unit), "Smoothed volatility over absolute returns"
+    )
     return Section("Volatility", "Each day's volatility, exp(h/2), given all the returns.", pictures=[picture])
 
 
