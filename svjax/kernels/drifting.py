@@ -19,6 +19,8 @@ from svjax.kernels.state import SVState, metropolis
 from svjax.models.priors import Normal
 from svjax.models.space import Space
 
+_STEPS = 3  # of the random walk on a coefficient's persistence and spread
+
 
 class Drifting(NamedTuple):
     """A coefficient, or on a first axis those of ``np.tril_indices(assets, -1)``."""
@@ -37,18 +39,20 @@ def _update(key: Array, old: Drifting, x: Array, e: Array, weight: Array, space:
     key_size, key_move, key_accept, key_path, key_mean = jax.random.split(key, 5)
     evidence = Evidence(jnp.zeros_like(x), weight * x * (e + old.path * x), weight * x * x)
 
-    def filtered(position: Array) -> tuple:
-        params, log_prior = space.constrain(position)
-        laws = kalman_filter(params["beta_phi"], shock_sd(params), evidence)
-        return log_prior + laws.log_likelihood.sum(), (position, params, laws)
+    def step(carry: tuple[Array, Array], move: tuple[Array, Array]) -> tuple:
+        position, height = carry
+        params, log_prior = space.constrain(position + move[1])
+        proposed = log_prior + kalman_filter(params["beta_phi"], shock_sd(params), evidence).log_likelihood.sum()
+        return metropolis(move[0], proposed - height, (position + move[1], proposed), carry)[0], None
 
-    # The posterior may be as wide as the prior or a tenth of that, so the step's size is random.
-    size = 0.25 * 10 ** variates.uniform(key_size, old.position.shape)
-    before, kept = filtered(old.position)
-    after, proposed = filtered(old.position + size * variates.normal(key_move, size.shape))
-    (position, params, laws), _ = metropolis(key_accept, after - before, proposed, kept)
+    # The posterior may be as wide as the prior or a tenth of that, so the steps' sizes are random. The first is zero.
+    shape = 1 + _STEPS, len(old.position)
+    moves = 0.2 * 10 ** variates.uniform(key_size, shape) * variates.normal(key_move, shape)
+    start = old.position, jnp.array(-jnp.inf, float)
+    (position, _), _ = jax.lax.scan(step, start, (jax.random.split(key_accept, len(moves)), moves.at[0].set(0)))
+    params = space.constrain(position)[0]
     phi, sigma = params["beta_phi"], shock_sd(params)
-    path = backward_law(phi, sigma, laws).path(variates.normal(key_path, x.shape))
+    path = backward_law(phi, sigma, kalman_filter(phi, sigma, evidence)).path(variates.normal(key_path, x.shape))
     moved, _ = update_mu(key_mean, SVState({"mu": old.mean, "phi": phi, "sigma": sigma}, path), mean)
     return Drifting(moved.params["mu"], position, moved.x)
 

@@ -116,4 +116,4 @@ def backtest(
         doubts.append(f"{poor.sum()} of {len(poor)} windows have an ESS under {_LEAST_ESS}. Ask for more draws.")
     check.warn(doubts)
     info = {"method": "carried chains", "window": window, "expanding": bool(expanding), "draws": count}
-    return Backtest(forecasts, pd.DataFrame(means, index), model, levels, info)  # type: ignore[arg-type]
+    return Backtest(forecasts, pd.DataFrame(means, index), model, levels, info, tuple(doubts))  # type: ignore[arg-type]

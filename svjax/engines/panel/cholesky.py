@@ -27,6 +27,7 @@ from svjax.models.space import Space
 from svjax.models.sv import SV
 
 _DOMAINS = {"phi": (-1.0, 1.0), "sigma": (0.0, np.inf), "beta_phi": (-1.0, 1.0), "beta_sd": (0.0, np.inf)}
+_MOST_TURNS = 6
 _FIRST_GUESS = {"mu": -0.5, "phi": 3.5, "sigma": -1.3, "beta_phi": 4.0, "beta_sd": -3.5}  # unconstrained
 
 
@@ -131,11 +132,16 @@ class CholeskySampler(Sampler):
         coefficients = coefficients._replace(mean=coefficients.mean + change[np.tril_indices(size, -1)])
 
         def row(keys: Array, state: SVState, e: Array) -> SVState:
-            state, _ = mixture_states(keys[0], state, e, SV())
-            return conjugate_parameters(keys[1], state, e, SV(), prior.variances)[0]
+            def turn(state: SVState, keys: Array) -> tuple[SVState, None]:
+                state, _ = mixture_states(keys[0], state, e, SV())
+                return conjugate_parameters(keys[1], state, e, SV(), prior.variances)[0], None
 
+            return jax.lax.scan(turn, state, keys)[0]
+
+        # The variances mix slowest, and among many assets cost least, so there they get several turns.
+        keys = jax.random.split(key_rows, (size, min(1 + size // 3, _MOST_TURNS), 2))
         e = jnp.where(live, e - change @ y, jnp.nan)
-        return CholeskyState(over_series(row, jax.random.split(key_rows, (size, 2)), variances, e), coefficients, y)
+        return CholeskyState(over_series(row, keys, variances, e), coefficients, y)
 
     def keep(self, state: CholeskyState, data: Panel, prior: Hyper) -> Draw:
         (params, x), (mean, position, path), scale = state.variances, state.coefficients, prior.scale
