@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 import svjax as sv
-from svjax.api import panel
 
 WINDOW = 300
 
@@ -32,7 +31,7 @@ def returns(days=WINDOW):
 
 def fit(y, model, **options):
     with short_chains():
-        return panel.fit(y, model, **{"draws": 200, "chains": 2} | options)
+        return sv.fit(y, model, **{"draws": 200, "chains": 2} | options)
 
 
 @cache

@@ -4,8 +4,7 @@ import pytest
 from scipy import stats
 
 import svjax as sv
-from svjax.api import panel
-from svjax.models.panel import CholeskySV, WishartSV
+from svjax import CholeskySV, WishartSV
 from tests.panel.fits import WINDOW, fit, fitted, returns, short_chains
 
 UHLIG, GLICKMAN, VAR = WishartSV(), WishartSV("philipov-glickman"), WishartSV(lags=2, constant=True)
@@ -80,7 +79,7 @@ def test_uhligs_forecasts_and_scores_are_those_of_its_filter():
     assert result.log_score(new.to_numpy(), update=False)[0] == pytest.approx(expected[0], abs=0.02)
 
 
-def test_parameters_are_labelled_and_can_be_fixed():
+def test_parameters_and_coefficients_are_labelled_by_asset():
     result = fitted(CholeskySV())
     assert result.draws["beta"].shape == (2, 200, 3) and result.coords["pair"] == ["b, a", "c, a", "c, b"]
     assert result.summary().loc["phi[c]", "mean"] == pytest.approx(result.draws["phi"][..., 2].mean())
@@ -94,7 +93,7 @@ def test_parameters_are_labelled_and_can_be_fixed():
 def test_the_seed_settles_the_result_and_short_chains_warn():
     np.testing.assert_array_equal(fit(returns(), UHLIG).covariance(), fitted(UHLIG).covariance())
     with pytest.warns(sv.ConvergenceWarning, match="Ask for more draws"):
-        short = panel.fit(returns(), UHLIG, draws=11, chains=2, warm_up=0, thin=2, seed=1)
+        short = sv.fit(returns(), UHLIG, draws=11, chains=2, warm_up=0, thin=2, seed=1)
     assert short.doubts and short.info["snapshots"] == 22 and short.draws["nu"].all()
 
 
@@ -105,7 +104,7 @@ def test_a_score_from_too_few_paths_warns():
 
 def backtest(y, model=UHLIG, **options):
     with short_chains():
-        return panel.backtest(y, model, **{"window": WINDOW, "draws": 20, "warm_up": 40} | options)
+        return sv.backtest(y, model, **{"window": WINDOW, "draws": 20, "warm_up": 40} | options)
 
 
 def test_a_backtest_uses_only_the_window_before_each_day():

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from svjax.api import panel
-from svjax.models.panel import CholeskySV, WishartSV
+import svjax as sv
+from svjax import CholeskySV, WishartSV
 from tests.panel.fits import fit
 
 DAYS = 1000
@@ -22,7 +22,7 @@ CASES = {
 @pytest.mark.slow
 @pytest.mark.parametrize("model", CASES, ids=lambda model: model.name)
 def test_simulated_covariances_and_parameters_are_recovered(model):
-    truth = panel.simulate(model, CASES[model], DAYS)
+    truth = sv.simulate(model, CASES[model], DAYS)
     covariance, y = truth["covariance"].to_numpy().reshape(DAYS, 3, 3), truth["y"].copy()
     y.iloc[:150, 0] = y.iloc[::37, 1] = np.nan
     result = fit(y, model, draws=300)

@@ -3,9 +3,8 @@ import pandas as pd
 import pytest
 
 import svjax as sv
-from svjax.api import panel
+from svjax import CholeskySV, WishartSV
 from svjax.api.panel.validation import as_panel
-from svjax.models.panel import CholeskySV, WishartSV
 from tests.panel.fits import WINDOW, fitted, returns
 
 Y = returns()
@@ -34,7 +33,7 @@ CONSTANT = CholeskySV(varying=False)
 )
 def test_bad_tables_are_refused(y, message):
     with pytest.raises(sv.InputError, match=message):
-        panel.fit(y, WishartSV())
+        sv.fit(y, WishartSV())
 
 
 def test_arrays_and_polars_frames_are_tables_too():
@@ -58,24 +57,24 @@ def test_many_zeros_warn_with_the_columns_name():
         (lambda: WishartSV("inverse"), "process must be"),
         (lambda: WishartSV(lags=-1), "whole number"),
         (lambda: WishartSV("philipov-glickman", lags=1), "has a mean"),
-        (lambda: panel.fit(Y, "t"), "not a model of several assets"),
-        (lambda: panel.fit(Y, CONSTANT, thin=0), "thin must be"),
-        (lambda: panel.fit(Y, CONSTANT, "objective"), "or a dict"),
-        (lambda: panel.fit(Y, CONSTANT, {"beta_sd": 0.1}), "no parameter 'beta_sd'"),
-        (lambda: panel.fit(Y, CONSTANT, {"beta": 0.0}), "must be a svjax.priors.Normal"),
-        (lambda: panel.fit(Y, CONSTANT, {"phi": sv.priors.Normal(0, 1)}), r"within \(-1, 1\)"),
-        (lambda: panel.fit(Y, WishartSV(), {"nu": 3.5}), r"within \(4, inf\)"),
-        (lambda: panel.fit(WIDE, WishartSV("philipov-glickman")), "up to 10 assets"),
-        (lambda: panel.fit(WIDE, WishartSV(lags=3)), "fewer lags"),
-        (lambda: panel.simulate(CONSTANT, ROWS | {"mu": 0.0}), "each of several assets"),
-        (lambda: panel.simulate(CONSTANT, ROWS | {"beta": [1, 2]}), r"shape \(1,\)"),
-        (lambda: panel.simulate(CONSTANT, ROWS | {"phi": [0.9, np.nan]}), "strictly between"),
-        (lambda: panel.simulate(CholeskySV(), ROWS), "needs a value for beta_phi, beta_sd"),
-        (lambda: panel.simulate(WishartSV(), {"nu": 9, "discount": 0.9, "covariance": [[1, 2], [2, 1]]}), "definite"),
-        (lambda: panel.backtest(Y, CONSTANT, window=WINDOW), "shorter window"),
-        (lambda: panel.backtest(Y, CONSTANT, window=45), "column 'c' has 5 observations.*Start later"),
-        (lambda: panel.backtest(Y, CONSTANT, window=200, weights=Y[:250]), "one row for each day"),
-        (lambda: panel.backtest(Y.assign(c=Y["c"][:200]), CONSTANT, window=200), "has no return"),
+        (lambda: sv.fit(Y, "t"), "single column"),
+        (lambda: sv.fit(Y, CONSTANT, thin=0), "thin must be"),
+        (lambda: sv.fit(Y, CONSTANT, "objective"), "or a dict"),
+        (lambda: sv.fit(Y, CONSTANT, {"beta_sd": 0.1}), "no parameter 'beta_sd'"),
+        (lambda: sv.fit(Y, CONSTANT, {"beta": 0.0}), "must be a svjax.priors.Normal"),
+        (lambda: sv.fit(Y, CONSTANT, {"phi": sv.priors.Normal(0, 1)}), r"within \(-1, 1\)"),
+        (lambda: sv.fit(Y, WishartSV(), {"nu": 3.5}), r"within \(4, inf\)"),
+        (lambda: sv.fit(WIDE, WishartSV("philipov-glickman")), "up to 10 assets"),
+        (lambda: sv.fit(WIDE, WishartSV(lags=3)), "fewer lags"),
+        (lambda: sv.simulate(CONSTANT, ROWS | {"mu": 0.0}), "each of several assets"),
+        (lambda: sv.simulate(CONSTANT, ROWS | {"beta": [1, 2]}), r"shape \(1,\)"),
+        (lambda: sv.simulate(CONSTANT, ROWS | {"phi": [0.9, np.nan]}), "strictly between"),
+        (lambda: sv.simulate(CholeskySV(), ROWS), "needs a value for beta_phi, beta_sd"),
+        (lambda: sv.simulate(WishartSV(), {"nu": 9, "discount": 0.9, "covariance": [[1, 2], [2, 1]]}), "definite"),
+        (lambda: sv.backtest(Y, CONSTANT, window=WINDOW), "shorter window"),
+        (lambda: sv.backtest(Y, CONSTANT, window=45), "column 'c' has 5 observations.*Start later"),
+        (lambda: sv.backtest(Y, CONSTANT, window=200, weights=Y[:250]), "one row for each day"),
+        (lambda: sv.backtest(Y.assign(c=Y["c"][:200]), CONSTANT, window=200), "has no return"),
         (lambda: fitted(WishartSV()).forecast(weights=[1, 2]), "3 finite numbers"),
         (lambda: fitted(WishartSV()).forecast(weights=[1, 2, np.nan]), "3 finite numbers"),
         (lambda: fitted(WishartSV()).forecast(weights={"z": 1}), "names 'z'"),
@@ -92,4 +91,4 @@ def test_bad_requests_are_refused(call, message):
 
 def test_a_simulation_that_breaks_down_is_refused():
     with pytest.raises(sv.InputError, match="overflows or turns singular"):
-        panel.simulate(CONSTANT, ROWS | {"sigma": 60.0}, 50)
+        sv.simulate(CONSTANT, ROWS | {"sigma": 60.0}, 50)
