@@ -103,6 +103,18 @@ def criteria(posterior: Posterior, chains: Chains, sample: Weighted | None, evid
     return criteria_table(name, len(space.free), days, loglik, expected, penalised, evidence)
 
 
+def criteria_doubts(table: pd.Series) -> list[str]:
+    doubts = []
+    if np.isnan(table["bpic"]):
+        doubts.append("BPIC is missing, because the posterior has no clear mode. Use DIC or the evidence.")
+    if table["p_dic"] < -max(0.1, 2 * table["dic_se"]):
+        doubts.append(
+            f"The posterior mean fits worse than a typical draw (p_dic is {table['p_dic']:.1f}), so the parameters are "
+            "not identified one by one. DIC, AIC, BIC and LPS plug that mean in and mislead. Use the evidence."
+        )
+    return doubts
+
+
 # For each ranked criterion: the sign that makes smaller better, its error, and its size in log-likelihoods.
 _RANKED = {
     "log_evidence": (-1, "log_evidence_se", 1),

@@ -74,4 +74,6 @@ def append_returns(y: pd.Series, new_returns: Any, zeros: str) -> pd.Series:
                 ]
             )
     index = y.index.append(_continued(y.index, new, isinstance(new_returns, pd.Series | pd.DataFrame)))
-    return pd.Series(np.append(y, new), index=index.rename(y.index.name), name=y.name)
+    joined = pd.Series(np.append(y, new), index=index.rename(y.index.name), name=y.name)
+    joined.attrs = dict(y.attrs)
+    return joined

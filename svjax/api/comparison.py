@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from svjax.analysis.convergence import convergence_doubts
-from svjax.analysis.criteria import comparison, criteria
+from svjax.analysis.criteria import comparison, criteria, criteria_doubts
 from svjax.api import validation as check
 from svjax.api.presenting import Reported, Saved, collected_doubts
 from svjax.engines import chib, importance
@@ -63,9 +63,7 @@ def criteria_of(fit: "Fit", method: str, seed: int) -> pd.Series:
                 f'{evidence.se:.2f}. Check it with evidence="{other}".'
             )
     result = criteria(posterior, fit.chains, sample, evidence)
-    if np.isnan(result["bpic"]):
-        doubts.append("BPIC is missing, because the posterior has no clear mode. Use DIC or the evidence.")
-    check.warn(doubts)
+    check.warn(doubts + criteria_doubts(result))
     return result
 
 

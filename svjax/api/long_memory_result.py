@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from svjax.analysis.convergence import convergence_doubts
+from svjax.analysis.criteria import criteria_doubts
 from svjax.analysis.long_memory import criteria
 from svjax.api import validation as check
 from svjax.api.appending import append_returns
@@ -110,8 +111,7 @@ class LongMemoryFit(Fit):
         result, pool = criteria(posterior, check.generator(seed), self.chains), self.chains.pool
         if pool and unreliable(pool.log_weights, POOR):
             check.warn(["These criteria rest on few draws, and may be further off than their standard errors say."])
-        if np.isnan(result["bpic"]):
-            check.warn(["BPIC is missing, because the posterior has no clear mode. Use DIC or the evidence."])
+        check.warn(criteria_doubts(result))
         return result
 
     def sensitivity(

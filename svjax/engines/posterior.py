@@ -33,7 +33,10 @@ class Weighted:
 
     def joined(self, other: Self) -> Self:
         """With more draws from the same proposal."""
-        return type(self)(**jax.tree.map(lambda *parts: np.concatenate(parts), vars(self), vars(other)))
+        pools = (
+            replace(pool, tries=np.ones(len(pool.u), int)) if pool.tries is None else pool for pool in (self, other)
+        )
+        return type(self)(**jax.tree.map(lambda *parts: np.concatenate(parts), *map(vars, pools)))
 
 
 class _Scouted(NamedTuple):
@@ -55,13 +58,12 @@ def _sifted(
     while True:
         chance = sieve.chance(sample.rough_log_weights)
         passed = np.flatnonzero(rng.random(len(chance)) < chance)[: count - len(places)]
-        parts.append(take(sample._replace(log_ratio=sample.log_ratio - np.log(chance)), passed))
+        parts.append(take(sample, passed))
         places, proposed = np.append(places, proposed + passed), proposed + len(chance)
         if len(places) == count:
             break
         sample = more(int(min(1.02 * (count - len(places)) / chance.mean() + 64, 2**16)))
-    kept, tries = jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts), np.diff(places, prepend=-1)
-    return kept._replace(log_ratio=kept.log_ratio - np.log(tries.mean())), tries
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts), np.diff(places, prepend=-1)
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,7 @@ class Posterior:
         count: int,
         exact: bool = True,
         advance: Callable[[int], Any] | None = None,
+        sift: bool = True,
     ) -> Weighted:
         """Weigh new draws by the grid filter's likelihood, or if not ``exact`` by a rough one."""
         quadrature = self.quadrature if exact or self.quadrature.scouted else replace(self.quadrature, level=DRAFT)
@@ -94,11 +97,13 @@ class Posterior:
             u, draws, log_ratio = self.propose(rng, proposal, count)
             return _Scouted(u, draws, log_ratio, quadrature.place(draws))
 
-        sample, tries = scouted(count), None
-        if exact and quadrature.scouted:
+        sample, sieve, tries = scouted(count), None, None
+        if exact and sift and quadrature.scouted:
             sieve = Sieve.thriftiest(sample.rough_log_weights, dearness(quadrature.model, sample.placement))
             sample, tries = _sifted(rng, sieve, sample, scouted)
         u, draws, log_ratio, placement = sample
+        if sieve and tries is not None:
+            log_ratio = log_ratio - np.log(sieve.chance(sample.rough_log_weights) * tries.mean())
         values = _finite_or_impossible(placement.rough_log_likelihood.astype(float))
         if exact or not quadrature.scouted:
             # A draw that needs a huge grid and has no chance of acceptance is rejected without one.
@@ -110,6 +115,8 @@ class Posterior:
                 "The data are impossible under these priors, to floating-point accuracy. "
                 "Check that the priors and any fixed values are in the units of the data."
             )
+        if sieve and sieve.harmed(sample.rough_log_weights, values + log_ratio):
+            return self.weigh(rng, proposal, count, sift=False)
         return Weighted(u, draws, values, values + log_ratio, tries=tries)
 
     def adapt(

@@ -76,6 +76,11 @@ class Sieve(NamedTuple):
     def chance(self, rough_log_weights: np.ndarray) -> np.ndarray:
         return np.maximum(np.exp(np.minimum(rough_log_weights - self.log_cap, 0)), self.floor)
 
+    def harmed(self, rough_log_weights: np.ndarray, log_weights: np.ndarray) -> bool:
+        """Whether the survivors' exact weights are less even than those of as many unsifted draws would be."""
+        chance, squares = self.chance(rough_log_weights), normalise(log_weights) ** 2
+        return bool(squares.sum() > 1.2 * np.mean(1 / chance) * (squares @ chance))
+
     @classmethod
     def thriftiest(cls, rough_log_weights: np.ndarray, dearness: float) -> "Sieve":
         """The one that makes an effective draw cheapest, if an exact weight costs ``dearness`` rough ones."""
@@ -84,7 +89,8 @@ class Sieve(NamedTuple):
             return best
         mean = np.logaddexp.reduce(rough_log_weights) - np.log(len(weights))
         for log_cap in mean + np.arange(-1, 3.1, 0.25):
-            sieve = cls(log_cap, 0.05 * cls(log_cap, 0.0).chance(rough_log_weights).mean())
+            kept = cls(log_cap, 0.0).chance(rough_log_weights).mean()
+            sieve = cls(log_cap, kept * max(0.1, kept / 2))  # the floor bounds the harm of a rough weight far too low
             chance = sieve.chance(rough_log_weights)
             cost = (1 / chance.mean() + dearness) * (2 * chance.mean() * np.sum(weights**2 / chance) * len(weights) - 1)
             best, least = (sieve, cost) if cost < least else (best, least)

@@ -10,9 +10,9 @@ pytestmark = needs_shared
 
 
 def rows(file):
-    """Fits with leverage take half a minute to compile and run; one of them is left to the slow checks."""
-    slow = "sp500-t+leverage-stochvol"
-    return [pytest.param(row, marks=[pytest.mark.slow] * (row_id(row) == slow)) for row in reference(file)]
+    """Of the fits that are slow to compile, one of each model is enough for the default suite."""
+    slow = {"sp500-t+leverage-stochvol", "szse-last-window-skew-t-objective"}
+    return [pytest.param(row, marks=[pytest.mark.slow] * (row_id(row) in slow)) for row in reference(file)]
 
 
 @pytest.mark.parametrize("row", rows("loglik.json"), ids=row_id)

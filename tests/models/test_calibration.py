@@ -72,7 +72,7 @@ def test_ranks_catch_a_coefficient_with_the_wrong_sign():
 
 
 @needs_shared
-@pytest.mark.filterwarnings("ignore:BPIC is missing")
+@pytest.mark.filterwarnings("ignore:BPIC is missing", "ignore:The posterior mean fits worse")
 @pytest.mark.parametrize("name", [*MODELS[1:], "t+switching(2)+volume"])
 def test_a_default_fit_of_real_data_converges(name):
     y, volume = feature_sample(name)

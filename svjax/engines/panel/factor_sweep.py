@@ -106,10 +106,14 @@ def _update_leader(key: Array, state: FactorState, y: Array, whitener: Array, pr
     key_asset, key_update = jax.random.split(key)
     asset = jax.random.categorical(key_asset, jnp.log(prior.guess.leverage**2 + 0.02))
     mean, floor = given_the_others(asset, *_weighted(state, y), state.loading_paths, whitener)
-    spread, jumps = (jnp.broadcast_to(v, y.shape)[asset] for v in (1 if state.spread is None else state.spread, state.jump_variance))
+    spread, jumps = (
+        jnp.broadcast_to(v, y.shape)[asset] for v in (1 if state.spread is None else state.spread, state.jump_variance)
+    )
     level = 2 * jnp.log(prior.scale) + prior.guess.log_variances
     one, level, space = jax.tree.map(lambda leaf: jnp.asarray(leaf)[asset], (state.errors, level, prior.errors))
-    one = marginal_parameters(key_update, one, (y[asset] - mean) / jnp.sqrt(spread), (floor + jumps) / spread, level, space)
+    one = marginal_parameters(
+        key_update, one, (y[asset] - mean) / jnp.sqrt(spread), (floor + jumps) / spread, level, space
+    )
     return state._replace(errors=jax.tree.map(lambda whole, row: whole.at[asset].set(row), state.errors, one))
 
 

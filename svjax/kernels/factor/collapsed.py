@@ -23,7 +23,9 @@ from svjax.models.space import Space
 _MIXTURE = log_chi_square.MIXTURES[10]
 
 
-def draw_autoregression(key: Array, params: Params, evidence: Evidence, space: Space, steps: Sequence[float]) -> SVState:
+def draw_autoregression(
+    key: Array, params: Params, evidence: Evidence, space: Space, steps: Sequence[float]
+) -> SVState:
     """A `random_walk` of the parameters, and then a path given them."""
     key_walk, key_path = jax.random.split(key)
 

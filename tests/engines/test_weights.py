@@ -1,0 +1,44 @@
+"""Sifting proposals by rough weights."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from svjax.analysis.criteria import criteria_doubts
+from svjax.engines.importance import log_evidence
+from svjax.engines.posterior import _Scouted, _sifted
+from svjax.engines.weights import Sieve, effective_size, normalise
+from svjax.filters.placement import Placement
+
+
+def sifted(rng, rough):
+    """N(0, 3) proposals for a standard normal target, whose evidence is one."""
+
+    def scouted(count):
+        u = rng.normal(0, 3, count)
+        return _Scouted(u, {}, -stats.norm.logpdf(u, 0, 3), Placement(*[rough.logpdf(u)] * 6))
+
+    first = scouted(2000)
+    sieve = Sieve.thriftiest(first.rough_log_weights, dearness=20)
+    sample, tries = _sifted(rng, sieve, first, scouted)
+    logs = (
+        stats.norm.logpdf(sample.u) + sample.log_ratio - np.log(sieve.chance(sample.rough_log_weights) * tries.mean())
+    )
+    return sample.u, logs, tries, sieve.harmed(sample.rough_log_weights, logs)
+
+
+@pytest.mark.parametrize(("rough", "misleading"), [(stats.norm(0.1, 1), False), (stats.norm(2, 0.5), True)])
+def test_sifted_weights_are_exact_however_wrong_the_rough_ones(rough, misleading):
+    runs = [sifted(np.random.default_rng(seed), rough) for seed in range(100)]
+    values, errors = np.transpose([log_evidence(logs, tries) for _, logs, tries, _ in runs])
+    assert abs(values.mean()) < 4 * values.std() / 10 + values.var()
+    assert values.std() == pytest.approx(errors.mean(), rel=0.25)
+    assert np.mean([normalise(logs) @ u**2 for u, logs, *_ in runs]) == pytest.approx(1, abs=0.03)
+    assert {harmed for *_, harmed in runs} == {misleading}
+    assert misleading or effective_size(normalise(runs[0][1])) > 0.85 * 2000  # against 0.46 unsifted
+
+
+def test_a_negative_effective_number_of_parameters_is_a_doubt():
+    assert not criteria_doubts(pd.Series({"bpic": 1.0, "p_dic": 2.0, "dic_se": 0.1}))
+    assert "Use the evidence" in criteria_doubts(pd.Series({"bpic": 1.0, "p_dic": -6.7, "dic_se": 0.5}))[0]
