@@ -24,9 +24,10 @@ _MAX_EVIDENCE_SE = 0.3
 
 
 class Comparison(pd.DataFrame, Saved, Reported):
-    """The table that `compare` returns. ``attrs`` holds the number of ``returns`` and any ``doubts`` about the fits.
+    """The table that `compare` returns. Whatever pandas makes from it is a plain DataFrame.
 
-    Whatever pandas makes from it is a plain DataFrame.
+    ``attrs`` holds the number of ``returns``, any ``doubts`` about the fits or their evidence, and any ``cautions``
+    about the other criteria.
     """
 
 
@@ -97,15 +98,16 @@ def compare(fits: "Mapping[Any, Fit] | Iterable[Fit]", *, evidence: str = "impor
                 f"{labels[0]!r} and {label!r} were fitted to different data, so their likelihoods cannot be "
                 "compared. Fit every model to the same days, in the same units, with the same days missing."
             )
-    rows, doubts = {}, []
+    rows, doubts, cautions = {}, [], []
     for label, fit in zip(labels, listed, strict=True):
         with collected_doubts() as found:
             rows[label] = fit.criteria(evidence=evidence, seed=seed)
         check.warn(found)
-        about_rank = [doubt for doubt in found if not doubt.startswith("BPIC")]  # which the table shows as missing
-        doubts += [f"{label}: {doubt}" for doubt in doubts_of(fit) + about_rank]
+        lesser = criteria_doubts(rows[label])  # these leave the evidence, and so the ranking, sound
+        doubts += [f"{label}: {doubt}" for doubt in doubts_of(fit) + found if doubt not in lesser]
+        cautions += [f"{label}: {doubt}" for doubt in lesser]
     table = Comparison(comparison(rows))
-    table.attrs = {"returns": int(listed[0].y.count()), "doubts": doubts}
+    table.attrs = {"returns": int(listed[0].y.count()), "doubts": doubts, "cautions": cautions}
     return table
 
 

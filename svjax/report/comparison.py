@@ -30,6 +30,7 @@ def comparison_page(table: Comparison, unit: str | None) -> Page:
         findings.append(Finding(Grade.CAUTION, f"Not every criterion agrees with the evidence: {page.listed(others)}."))
     elif len(table) > 1:
         findings.append(Finding(Grade.PASS, f"{page.listed(map(str.upper, _firsts(table)))} also put {best} first."))
+    findings += [Finding(Grade.CAUTION, caution) for caution in table.attrs.get("cautions", ())]
     evidence = ["log_evidence", "log_evidence_se", "log_bayes_factor", "probability"]
     picture = Picture(partial(plots.evidence, table), "Each model's log Bayes factor against the best")
     text = "Lower is better, except for loglik. within_error names the criteria on which a model shares first place."

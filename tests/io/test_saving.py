@@ -18,6 +18,7 @@ from svjax.api.many import Many
 from svjax.api.presenting import Saved
 from svjax.io.saving import kinds, load
 from svjax.io.saving.manifest import decode, encode
+from svjax.kernels.mixture import MixtureSV
 from svjax.models.panel import PanelModel, WishartSV
 from tests import results
 from tests.fits import FITTED, fitted, whole_series
@@ -204,7 +205,9 @@ def descendants(cls):
 def test_every_result_model_and_prior_has_a_kind():
     concrete = {cls for cls in descendants(Saved) if cls.__module__ != Saved.__module__} - {Many}
     assert concrete == {kind.type for kind in kinds.RESULTS.values()}
-    assert descendants(PanelModel) <= {kind.type for kind in kinds.KINDS.values()}
+    listed = {kind.type for kind in kinds.KINDS.values()}
+    for cls in {PanelModel, *filter(dataclasses.is_dataclass, listed)}:
+        assert descendants(cls) - listed <= {MixtureSV}  # which only a kernel makes, for its own use
     for cls in descendants(sv.priors.Prior):
         required = [p for p in inspect.signature(cls).parameters.values() if p.default is p.empty]
         prior = cls(*[0.5] * len(required))

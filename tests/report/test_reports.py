@@ -177,7 +177,8 @@ def test_a_missing_bpic_does_not_spoil_a_ranking(monkeypatch):
     monkeypatch.setattr("svjax.analysis.criteria.find_mode", lambda *_: None)
     with pytest.warns(sv.ConvergenceWarning, match="BPIC is missing"):
         page = comparison_page(sv.compare({"t": fitted(), "thin": fitted(nu=100.0)}), None)
-    assert page.grade == Grade.PASS
+    assert page.headline.endswith("favour t.")
+    assert "t: BPIC is missing" in said(page, Grade.CAUTION)
     assert "BPIC" not in said(page, Grade.PASS)
 
 

@@ -22,6 +22,7 @@ from svjax.api.result import Fit
 from svjax.api.sequential import Filtered, Learned, SequentialComparison
 from svjax.api.study import Study
 from svjax.engines.chains import Chains
+from svjax.engines.long_memory.blend import Labelled
 from svjax.engines.panel.sampling import PanelChains
 from svjax.engines.posterior import Weighted
 from svjax.io.saving import tables
@@ -72,6 +73,7 @@ KINDS = RESULTS | {
     "panel-chains": _record(PanelChains),
     "chains": _record(Chains),
     "weighted-draws": _record(Weighted),
+    "labelled-draws": _record(Labelled),
     "covariates": _record(Covariates),
     "normal-prior": _record(priors.Normal),
     "truncated-normal-prior": _record(priors.TruncatedNormal),
