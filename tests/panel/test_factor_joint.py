@@ -41,7 +41,6 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_the_joint_law_is_invariant(case):
     score, worst, first, last = check(CASES[case][0], **CASES[case][1])
-    print(case, score, worst)
     assert score < LIMIT, worst
     for old, new in zip(parameters(first), parameters(last), strict=True):
         free = np.ptp(old, axis=0) > 0

@@ -19,7 +19,8 @@ from svjax.engines.panel.sampling import advance_chain, padded, start_chain
 from svjax.engines.runner import workers
 from tests import factor_data, shared_data
 
-DRAWS, PEER_DRAWS, PEER_BURN_IN, SWEEPS = 1000, 3000, 500, 200
+DRAWS = 6000  # on each side, over all chains
+PEER_BURN_IN, DEFAULT_DRAWS, SWEEPS = 500, 1000, 200
 ASSETS, DAYS, GROWTH = 25, 1024, 4
 
 
@@ -46,10 +47,10 @@ def factorstochvol(y: pd.DataFrame, factors: int) -> peers.Peer | None:
         return None
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(f"{folder}/y.txt", y.to_numpy())
-        script = ["Rscript", peers.HERE / "factorstochvol.R", f"{folder}/y.txt"]
+        draws, script = DRAWS // workers(), ["Rscript", peers.HERE / "factorstochvol.R", f"{folder}/y.txt"]
         children = [
             subprocess.Popen(
-                [*script, f"{folder}/{seed}.txt", *map(str, (factors, seed, PEER_DRAWS, PEER_BURN_IN))],
+                [*script, f"{folder}/{seed}.txt", *map(str, (factors, seed, draws, PEER_BURN_IN))],
                 stdout=subprocess.PIPE,
                 text=True,
             )
@@ -57,14 +58,14 @@ def factorstochvol(y: pd.DataFrame, factors: int) -> peers.Peer | None:
         ]
         seconds = np.mean([float(child.communicate()[0].split()[-1]) for child in children])
         chains = [np.loadtxt(f"{folder}/{seed}.txt") for seed in range(workers())]
-    burn_in = seconds * PEER_BURN_IN / (PEER_DRAWS + PEER_BURN_IN)
+    burn_in = seconds * PEER_BURN_IN / (draws + PEER_BURN_IN)
     # Each chain is judged alone, so that the peer loses nothing if two settle in different modes.
     return peers.Peer(sum(median_ess(chain[None]) for chain in chains), seconds - burn_in, burn_in)
 
 
 def dow_30() -> None:
     y = stocks("dow30_2008_2015.csv", 30, 3, 1961)
-    timing = timed(lambda: fitted(y, 3, factor_data.REFERENCE_PRIORS, DRAWS), repeats=1)
+    timing = timed(lambda: fitted(y, 3, factor_data.REFERENCE_PRIORS, DRAWS // 4), repeats=1)
     ess = median_ess(timing.result.last_covariance()[..., *np.tril_indices(y.shape[1])])
     detail = f"ESS {ess:.0f} in {timing.warm:.1f} s with warm-up and daily summaries; first call {timing.first:.1f} s"
     show("Dow 30, 3 factors: the last day's covariances", f"{ess / timing.warm:.0f} ESS/s ({detail})")
@@ -81,7 +82,7 @@ def large_fit(draws: int) -> float:
 
 
 def hundred_stocks() -> None:
-    seconds, peak_gb = in_fresh_process(large_fit, DRAWS)
+    seconds, peak_gb = in_fresh_process(large_fit, DEFAULT_DRAWS)
     show("100 stocks, 5 factors, with compilation", f"{seconds:.0f} s")
     against("  peak memory, GB", peak_gb, at_most=4)
 

@@ -14,13 +14,14 @@ from svjax.kernels import variates, wishart_process
 from svjax.kernels.factor import autoregression
 from svjax.kernels.factor.collapsed import collapsed_parameters
 from svjax.kernels.factor.coupled_paths import update_paths
+from svjax.kernels.factor.dynamics import Autoregression, levels_of
 from svjax.kernels.factor.interweaving import Loadings, rescale
-from svjax.kernels.factor.regimes import draw_regimes, regime_log_likelihood
+from svjax.kernels.factor.regimes import draw_regimes, regime_log_likelihood, rough_regimes
 from svjax.kernels.factor.steps import update_in_turn
+from svjax.kernels.linear import cholesky
 from svjax.kernels.matrices import Spectrum, unpacked
 from svjax.kernels.wishart_process import WishartState
 from svjax.models.factor import FactorSV, Params
-from svjax.models.factor_dynamics import Autoregression, levels_of
 from svjax.models.priors import Normal
 from svjax.models.space import Space
 from svjax.models.sv import SV
@@ -37,7 +38,7 @@ def first_values(key: Array, space: Space, typical: dict[str, Any], shape: tuple
 
 @dataclass(frozen=True)
 class Process(ABC):
-    """Its state has a field ``params``. Factors are ``(factors, days)``, and NaN on days with no returns."""
+    """Factors are ``(factors, days)``, and NaN on days with no returns."""
 
     model: FactorSV
 
@@ -77,10 +78,12 @@ class LogVarianceState(NamedTuple):
 
 
 class LogVariances(Process):
-    """Uncorrelated factors, whose log variances are as in `svjax.models.factor_dynamics`."""
+    """Uncorrelated factors, whose log variances are as in `svjax.kernels.factor.dynamics`."""
 
     def start(self, key: Array, factors: Array, prior: Any) -> LogVarianceState:
-        typical = {"mu": 0.0, "phi": 0.95, "sigma": 0.25, "gap": 0.7, "stay": 0.985, "stop": 0.5}
+        regimes = self.model.regimes
+        phi = 0.95 if regimes == 1 else 0.75  # nearer one it does the regimes' work, and they are slow to appear
+        typical = {"mu": 0.0, "phi": phi, "sigma": 0.25, "gap": 2.5 / regimes, "stay": 0.985, "stop": 0.5}
         names = *prior.factors.priors, *prior.factors.fixed
         values = first_values(key, prior.factors, {n: typical[n.split("_")[0]] for n in names}, (len(factors),))
         del values["mu"]
@@ -88,8 +91,9 @@ class LogVariances(Process):
         if self.model.dynamics == "var":
             params |= {"spillover": jnp.zeros((len(factors),) * 2), "factor_corr": jnp.eye(len(factors))}
         paths = {"g": jnp.zeros_like(factors)}
-        if self.model.regimes > 1:
-            paths["regime"] = jnp.zeros(factors.shape, jnp.int32)
+        if regimes > 1:
+            paths["regime"] = jax.vmap(lambda row: rough_regimes(row, regimes))(factors)
+            paths["g"] = levels_of(self.model, params, paths)
         return LogVarianceState(params, paths)
 
     def whitener(self, state: LogVarianceState) -> Array:
@@ -98,7 +102,8 @@ class LogVariances(Process):
     def rescale(self, key: Array, state: LogVarianceState, loadings: Loadings, factors: Array) -> tuple[Any, Array]:
         process, g = Autoregression.of(state.params), state.paths["g"]
         shocks = process.shocks(g, levels_of(self.model, *state))
-        units = jax.vmap(lambda unit: process.shocks(unit[:, None] + 0 * g, 0 * g))(jnp.eye(len(g))).reshape(len(g), -1)
+        zeros = jnp.zeros_like(g)
+        units = jax.vmap(lambda j: process.shocks(zeros.at[j].set(1), zeros).ravel())(jnp.arange(len(g)))
         pull, precision = units @ shocks.ravel(), units @ units.T
         shifts = rescale(key, loadings, lambda shifts: shifts @ (pull - precision @ shifts / 2))
         return state._replace(paths=state.paths | {"g": g - shifts[:, None]}), shifts
@@ -204,7 +209,7 @@ class Wishart(Process):
         return {"factor_covariance": wishart_process.covariances(state.path[:, index])}
 
     def root(self, day: Day) -> Array:
-        return jnp.linalg.cholesky(day["factor_covariance"])
+        return cholesky(day["factor_covariance"])
 
     def next_day(self, key: Array, params: Params, day: Day | None) -> Day:
         count = self.model.factors

@@ -41,7 +41,7 @@ class FactorState(NamedTuple):
     spread: Array | None  # (assets, days), what a t error's mixing variable multiplies its variance by
     jumps: Jumps | None
     process: Any
-    factors: Array  # (factors, days); only reported
+    factors: Array  # (factors, days); the next sweep does not read them
     reference: Array  # the loadings whose signs and order the reports follow
 
     @property
@@ -61,9 +61,8 @@ def start(model: FactorSV, key: Array, y: Array, prior: FactorPrior) -> FactorSt
     keys, assets, scale = jax.random.split(key, 5), len(y), prior.scale
     unit = jnp.linalg.qr(prior.guess.loadings.T)[1].T if model.triangular else prior.guess.loadings
     unit *= 1 + 0.1 * variates.normal(keys[0], unit.shape)
-    factors = jnp.linalg.solve(
-        unit.T @ unit + 0.1 * jnp.eye(model.factors), unit.T @ jnp.nan_to_num(y / scale[:, None])
-    )
+    projection = jnp.linalg.solve(unit.T @ unit + 0.1 * jnp.eye(model.factors), unit.T / scale)
+    factors = projection @ jnp.nan_to_num(y)
 
     def for_assets(key: Array, space: Space, shape: tuple[int, ...] = (), **typical: Any) -> Params:
         rows = {name: jnp.broadcast_to(value, assets) for name, value in typical.items()}
@@ -106,14 +105,11 @@ def _update_leader(key: Array, state: FactorState, y: Array, whitener: Array, pr
     key_asset, key_update = jax.random.split(key)
     asset = jax.random.categorical(key_asset, jnp.log(prior.guess.leverage**2 + 0.02))
     mean, floor = given_the_others(asset, *_weighted(state, y), state.loading_paths, whitener)
-    spread, jumps = (
-        jnp.broadcast_to(v, y.shape)[asset] for v in (1 if state.spread is None else state.spread, state.jump_variance)
-    )
+    spread = 1.0 if state.spread is None else state.spread[asset]
+    floor += jnp.broadcast_to(state.jump_variance, y.shape)[asset]
     level = 2 * jnp.log(prior.scale) + prior.guess.log_variances
     one, level, space = jax.tree.map(lambda leaf: jnp.asarray(leaf)[asset], (state.errors, level, prior.errors))
-    one = marginal_parameters(
-        key_update, one, (y[asset] - mean) / jnp.sqrt(spread), (floor + jumps) / spread, level, space
-    )
+    one = marginal_parameters(key_update, one, (y[asset] - mean) / jnp.sqrt(spread), floor / spread, level, space)
     return state._replace(errors=jax.tree.map(lambda whole, row: whole.at[asset].set(row), state.errors, one))
 
 

@@ -10,11 +10,11 @@ from jax import Array
 
 from svjax.filters.kalman_scans import affine, choose_scan
 from svjax.kernels.conjugate import log_prior
+from svjax.kernels.factor.dynamics import Autoregression
 from svjax.kernels.factor.steps import newton_steps
 from svjax.kernels.matrices import inverse_wishart, normal_given
 from svjax.kernels.state import metropolis
 from svjax.models.factor import Params
-from svjax.models.factor_dynamics import Autoregression
 from svjax.models.priors import Normal, Prior
 
 

@@ -11,8 +11,8 @@ from jax import Array
 
 from svjax.kernels import variates
 from svjax.kernels.factor.collapsed import mixture_evidence
+from svjax.kernels.factor.dynamics import Autoregression
 from svjax.kernels.factor.gaussian import Conditional, eliminate, substitute
-from svjax.models.factor_dynamics import Autoregression
 
 _STRETCH = 64  # days
 

@@ -5,9 +5,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from svjax.kernels import variates
+from svjax.kernels.factor.dynamics import Autoregression
 from svjax.models.dynamics import Switching
 from svjax.models.factor import Params
-from svjax.models.factor_dynamics import Autoregression
 
 
 def _choose(weights: Array, u: Array) -> Array:
@@ -54,3 +54,11 @@ def regime_log_likelihood(switching: Switching, params: Params, regime: Array) -
     counts = present[:, :-1] @ present[:, 1:].T
     first = jnp.log(switching.regime_shares(params)[regime[0]])
     return first + jnp.sum(counts * jnp.log(switching.switches(params)), where=counts > 0)
+
+
+def rough_regimes(factor: Array, regimes: int) -> Array:
+    """A start: the days in equal groups, by the factor's mean size over the month or so around each."""
+    seen, window = ~jnp.isnan(factor), jnp.ones(min(31, len(factor)))
+    total, count = (jnp.convolve(values, window, "same") for values in (jnp.abs(jnp.nan_to_num(factor)), 1.0 * seen))
+    size = jnp.where(count > 0, total / count, jnp.nan)
+    return jnp.sum(size[:, None] > jnp.nanquantile(size, jnp.arange(1, regimes) / regimes), axis=1, dtype=jnp.int32)

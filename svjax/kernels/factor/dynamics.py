@@ -11,8 +11,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.linalg import solve_triangular
 
+from svjax.kernels.linear import cholesky, solve_lower
 from svjax.models.factor import FactorSV, Params
 
 _DOUBLINGS = 20
@@ -40,8 +40,8 @@ class Autoregression(NamedTuple):
         if "spillover" not in params:
             return cls(jnp.diag(phi), jnp.diag(1 / sigma), jnp.diag(jnp.sqrt((1 - phi) * (1 + phi)) / sigma))
         transition, shocks = jnp.diag(phi) + params["spillover"], sigma[:, None] * params["factor_corr"] * sigma
-        roots = (jnp.linalg.cholesky(covariance) for covariance in (shocks, _stationary(transition, shocks)))
-        return cls(transition, *(solve_triangular(root, jnp.eye(len(phi)), lower=True) for root in roots))
+        roots = (cholesky(covariance) for covariance in (shocks, _stationary(transition, shocks)))
+        return cls(transition, *(solve_lower(root, jnp.eye(len(phi))) for root in roots))
 
     def shocks(self, g: Array, levels: Array) -> Array:
         """The independent standard normals that make this path."""
@@ -54,10 +54,10 @@ class Autoregression(NamedTuple):
         return first + (g.shape[1] - 1) * later - 0.5 * jnp.sum(self.shocks(g, levels) ** 2)
 
     def first(self, noise: Array, level: Array) -> Array:
-        return level + solve_triangular(self.first_whitener, noise, lower=True)
+        return level + solve_lower(self.first_whitener, noise[:, None])[:, 0]
 
     def next(self, noise: Array, g: Array, level: Array) -> Array:
-        return level + self.transition @ (g - level) + solve_triangular(self.whitener, noise, lower=True)
+        return level + self.transition @ (g - level) + solve_lower(self.whitener, noise[:, None])[:, 0]
 
 
 def levels_of(model: FactorSV, params: Params, paths: dict[str, Array]) -> Array:
