@@ -1,10 +1,13 @@
 """The factor sampler leaves the joint law of parameters, states and returns alone, with each of its options."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 from svjax.engines.panel.factor import FactorSampler
+from svjax.engines.panel.factor_processes import process_of
+from svjax.engines.panel.factor_sweep import interweave
 from svjax.kernels.factor.interweaving import Loadings
 from svjax.models.factor import FactorSV
 from tests import factor_prior
@@ -13,9 +16,9 @@ from tests.panel_joint import LIMIT, drift
 pytestmark = pytest.mark.slow
 
 
-def check(options, **changes):
+def check(options, kind=FactorSampler, **changes):
     model = FactorSV(factor_prior.FACTORS, **options)
-    sampler, first = FactorSampler(model), factor_prior.draw_states(model, **changes)
+    sampler, first = kind(model), factor_prior.draw_states(model, **changes)
     prior = factor_prior.prior_for(sampler, **changes)
     score, worst, last = drift(sampler, prior, first, factor_prior.returns, factor_prior.statistics, sweeps=8)
     return score, worst, first, last
@@ -47,7 +50,27 @@ def test_the_joint_law_is_invariant(case):
         assert not free.any() or np.mean(~np.isclose(old, new, rtol=1e-4), where=free) > 0.5
 
 
-def test_the_check_catches_interweaving_without_its_jacobian(monkeypatch):
+class Interweaving(FactorSampler):
+    """These moves are short, so a fault in them shows only when they run alone and often."""
+
+    def sweep(self, key, state, data, prior, adapt):
+        seen = ~jnp.isnan(data.y).all(axis=1)
+
+        def move(i, state):
+            whitener = process_of(self.model).whitener(state.process)
+            return interweave(self.model, jax.random.fold_in(key, i), state, whitener, seen, prior)
+
+        return jax.lax.fori_loop(0, 5, move, state)
+
+
+@pytest.mark.parametrize("case", ["plain", "varying, jumps", "wishart", "all"])
+def test_interweaving_alone_leaves_it_invariant(case):
+    score, worst, first, last = check(CASES[case][0], Interweaving)
+    assert score < LIMIT, worst
+    assert np.mean(np.isclose(first.loadings[:, -1], last.loadings[:, -1], rtol=1e-4, atol=0)) < 0.1
+
+
+def test_the_check_catches_one_loading_left_out_of_the_jacobian(monkeypatch):
     right = Loadings.log_prior
     monkeypatch.setattr(Loadings, "log_prior", lambda self, shifts: right(self, shifts) - jnp.sum(shifts) / 2)
-    assert check({})[0] > LIMIT
+    assert check({}, Interweaving)[0] > LIMIT

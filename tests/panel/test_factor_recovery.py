@@ -20,19 +20,11 @@ def recovered(model, params):
     y.iloc[:300, 4] = np.nan
     result = fit(y, model, draws=400)
     constant = np.broadcast_to(simulation["y"].cov(), (1000, 10, 10))
-    print(covariance_error(result.covariance(), simulation), covariance_error(constant, simulation), result.doubts)
     assert covariance_error(result.covariance(), simulation) < 0.6 * covariance_error(constant, simulation)
     covered = []
     for name, value in params.items():
         low, high = np.quantile(result.draws[name], [0.025, 0.975], axis=(0, 1))
         covered.extend(((low <= value) & (value <= high))[low < high])
-    s = result.summary()
-    print(
-        np.mean(covered),
-        s.groupby(s.index.str.split("[").str[0])
-        .agg({"mean": "mean", "ess": ["min", "median"], "rhat": "max"})
-        .round(2),
-    )
     assert np.mean(covered) > 0.8
     return result, simulation
 
@@ -71,7 +63,6 @@ def test_the_dow_30_matches_factorstochvol():
     y, answer = demeaned_returns("dow30_2008_2015.csv"), reference("factor_dow30.json")
     last = fit(y[answer["assets"]], sv.FactorSV(3), priors=REFERENCE_PRIORS, draws=400).last_covariance()
     gaps = (np.abs(last.mean(axis=(0, 1)) - answer["mean"]) / answer["sd"])[np.tril_indices(30)]
-    print(np.quantile(gaps, [0.5, 0.95, 1]))
     assert np.mean(gaps < 0.3) >= 0.95
     assert gaps.max() < 0.4  # in the next best mode, XOM with CVX is over one sd out
     assert 0.9 < np.median(last.std(axis=(0, 1)) / answer["sd"]) < 1.1
@@ -82,12 +73,6 @@ def test_the_european_factor_loses_its_hold_on_the_pound_in_late_1992():
     y = demeaned_returns("fx6_aguilar_west_like.csv")
     result = fit(y, sv.FactorSV(3, triangular=True, varying_loadings=True), draws=500)
     share, loading = result.variance_shares("GBP")["factor_1"], result.loading_path("GBP")["mean", "factor_1"]
-    print(
-        share["1992-08"].mean(),
-        share["1992-09-16":"1992-10"].mean(),
-        loading["1992-10":"1993-06"].mean(),
-        loading["1995"].mean(),
-    )
     assert result.variance_shares().loc[["DEM", "FRF"], "factor_1"].min() > 0.8
     assert share["1992-08"].mean() - share["1992-09-16":"1992-10"].mean() > 0.25
     assert loading["1992-10":"1993-06"].mean() - loading["1995"].mean() > 0.15

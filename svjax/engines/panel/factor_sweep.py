@@ -133,7 +133,7 @@ def _regress(key: Array, state: FactorState, y: Array, whitener: Array, prior: A
     return state, jnp.where(missing, jnp.nan, residuals)
 
 
-def _interweave(
+def interweave(
     model: FactorSV, key: Array, state: FactorState, whitener: Array, seen: Array, prior: Any
 ) -> FactorState:
     key_shear, key_scale = jax.random.split(key)
@@ -184,7 +184,7 @@ def sweep(model: FactorSV, key: Array, state: FactorState, y: Array, prior: Fact
         keys, whitener = jax.random.split(key, 4), process.whitener(carry[0].process)
         state = _update_leader(keys[3], carry[0], y, whitener, prior)
         state, residuals = _regress(keys[0], state, y, whitener, prior)
-        state = _interweave(model, keys[1], state, whitener, seen, prior)
+        state = interweave(model, keys[1], state, whitener, seen, prior)
         moved = process.update(keys[2], state.process, jnp.where(seen, state.factors, jnp.nan), prior, adapt)
         return (state._replace(process=moved), residuals), None
 
