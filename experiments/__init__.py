@@ -1,0 +1,1 @@
+"""The papers' tables and figures, rebuilt with the printed values beside ours."""

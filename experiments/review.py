@@ -1,0 +1,137 @@
+"""The review: its five applications."""
+
+import numpy as np
+import pandas as pd
+
+import svjax as sv
+from experiments import data, printed, tables
+from experiments.output import Output
+from experiments.samplers import samplers
+from experiments.tables import beside
+
+DYNAMICS = {
+    "AR(1)": "normal",
+    "AR(2)": "normal+ar2",
+    "LSTAR(1,1)": "normal+lstar",
+    "LSTAR(1,2)": "normal+lstar(1,2)",
+    "LSTAR(2,1)": "normal+lstar(2,1)",
+    "LSTAR(2,2)": "normal+lstar(2,2)",
+}
+GE_PRIORS = {
+    "mu": sv.priors.Normal(0, 10**0.5),
+    "phi": sv.priors.TruncatedNormal(1, 10**0.5),
+    "sigma": sv.priors.InverseGammaVariance(1.5, 0.015),
+}
+JUMP_PRIORS = {
+    "jump_prob": sv.priors.Beta(2, 100, low=0),
+    "jump_mean": sv.priors.Normal(-3, 0.1),
+    "jump_sd": sv.priors.InverseGammaVariance(10, 0.5),
+}
+INDICES = {"SP500": "sp500.csv", "NDX100": "nasdaq100.csv"}
+
+
+def as_regression(draws: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Draws in the review's terms: a regression of h on its lags, plus an extra one weighted by a falling logistic.
+
+    The extra part is in force at low volatility, so the first regression is svjax's high one.
+    """
+
+    def coefficients(level: np.ndarray, prefix: str) -> dict[str, np.ndarray]:
+        second = draws.get(f"{prefix}phi2", 0)
+        first = draws[f"{prefix}phi"] * (1 - second)
+        return {"b0": level * (1 - first - second), "b1": first} | ({"b2": second} if "phi2" in draws else {})
+
+    low, variance = coefficients(draws["mu"], ""), {"tau2": draws["sigma"] ** 2}
+    if "threshold" not in draws:
+        return low | variance
+    high = coefficients(draws["mu"] + draws["high_level"], "high_")
+    extra = {f"extra_{name}": low[name] - high[name] for name in low}
+    return high | extra | {"gamma": draws["steepness"], "c": draws["mu"] + draws["threshold"]} | variance
+
+
+def transition(out: Output) -> None:
+    """Table 1: autoregressions and smooth transitions on the S&P 500."""
+    y = data.percent("sp500.csv", "S&P 500")["1986":"1997"]
+    fits = {label: sv.fit(y, model) for label, model in DYNAMICS.items()}
+    means = {label: {k: v.mean() for k, v in as_regression(fit.draws).items()} for label, fit in fits.items()}
+    terms = printed.REVIEW_1.drop(columns="dic")
+    out.table("table_1", "Table 1: posterior means", beside(terms, tables.by_row(means)[list(terms)]))
+    ranked = sv.compare(fits).loc[list(fits), ["dic", "p_dic", "log_evidence", "log_evidence_se"]]
+    title = "Table 1: DIC, which means little where p_dic is negative, and the evidence"
+    out.table("table_1_criteria", title, beside(printed.REVIEW_1[["dic"]], ranked))
+
+
+def fat_tails(out: Output) -> None:
+    """Figure 3: General Electric's model probabilities, month by month."""
+    y = data.percent("ge_monthly_logret.csv", "General Electric")
+    # nu must be above 2, so the first t stands a hair from it.
+    laws = {f"t{nu}": ("t-classical", GE_PRIORS | {"nu": max(nu, 2.001)}) for nu in range(2, 21)}
+    laws["normal"] = "normal", GE_PRIORS
+    race = sv.compare_sequentially(y, laws, particles=25_000, runs=4, shrinkage=0.95)
+    exact = sv.compare({label: sv.fit(y, *law) for label, law in laws.items()})
+    kept = ["log_evidence", "log_evidence_se", "probability"]
+    table = pd.concat({"Liu-West": race.summary()[kept], "exact": exact.loc[list(laws), kept]}, axis=1)
+    out.table("ge_models", "General Electric: the models after the last month", table.rename_axis("model"))
+    groups = ["t2-t5"] * 4 + ["t6-t10"] * 5 + ["t11-t20"] * 10 + ["normal"]
+    shares = race.probabilities.T.groupby(groups, sort=False).sum().T
+    decades = shares.groupby(shares.index.year // 10 * 10).last().rename_axis("decade")
+    out.table("ge_decades", "General Electric: Liu-West's model probabilities as each decade ends", decades)
+    with out.figure("figure_3", rows=2) as (above, below):
+        above.stackplot(shares.index, shares.T, labels=list(shares), alpha=0.8)
+        above.set(title="Model probabilities", ylabel="Posterior probability", ylim=(0, 1), xmargin=0)
+        above.legend(loc="upper left", bbox_to_anchor=(1, 1), reverse=True)
+        below.vlines(y.index, 0, y.abs(), color="silver", linewidth=0.6, label="Absolute return")
+        below.plot(race.volatility, linewidth=1, label="Filtered volatility")
+        below.set(title="Averaged over the models", xlabel="Date", ylabel="% a month", xmargin=0)
+        below.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def jumps(out: Output) -> None:
+    """Figure 6: the evidence for jumps through 2007 and 2008."""
+    factors, fits = {}, {}
+    for name, file in INDICES.items():
+        y = data.percent(file, name)["2006":"2008"]
+        # A day's log score is its term in the log evidence, here given 2006 and the days since.
+        with_jumps, without = (
+            sv.backtest(y, model, len(y["2006"]), priors=priors, expanding=True).forecasts["logscore"]
+            for model, priors in (("normal+jumps", JUMP_PRIORS), ("normal", "default"))
+        )
+        factors[name] = (with_jumps - without).cumsum()
+        fits[name] = sv.fit(y, "normal+jumps", JUMP_PRIORS)
+    table = pd.DataFrame(factors).rename_axis("date")
+    days = ["2007-02-26", "2007-02-27", "2007-07-31", "2007-12-31", "2008-12-31"]
+    out.table("jump_evidence", "Log Bayes factor for jumps, from the start of 2007", table.loc[days])
+    rows = {}
+    for name, fit in fits.items():
+        found = fit.jumps()
+        largest = (found["probability"] * found["size"]).min()
+        rows[name] = {"jump_prob": fit.draws["jump_prob"].mean(), "largest_jump": largest}
+    out.table("jumps", "Jumps, 2006 to 2008", beside(printed.REVIEW_JUMPS, tables.by_row(rows)))
+    with out.figure("figure_6") as ax:
+        ax.plot(table, label=list(table))
+        ax.axhline(0, color="grey", linewidth=0.7)
+        ax.set(title="Evidence for jumps", xlabel="Date", ylabel="Log Bayes factor")
+        ax.legend()
+    with out.figure("jumps", rows=4, height=2.4) as axes:
+        for pair, fit in zip(axes.reshape(2, 2), fits.values(), strict=True):
+            fit.plot("jumps", ax=pair)
+
+
+def loadings(out: Output) -> None:
+    """Figures 7 and 8: six currencies, with loadings that vary."""
+    y = sv.read_panel(data.path("fx6_aguilar_west_like.csv"), kind="price")
+    fit = sv.fit(y, sv.FactorSV(3, triangular=True, varying_loadings=True), zeros="missing")
+    # Britain left the exchange-rate mechanism on 16 September 1992.
+    periods = {"Jan-Aug 1992": slice("1992-01", "1992-08"), "1993": "1993", "1994": "1994", "1995": "1995"}
+    pound = fit.variance_shares("GBP").assign(loading_1=fit.loading_path("GBP")["mean", "factor_1"])
+    table = tables.by_row({label: pound.loc[days].mean() for label, days in periods.items()}, "period")
+    out.table("pound", "The pound: shares of its variance, and its loading on the first factor", table)
+    shown = list(y)[:3]
+    with out.figure("figure_7", rows=3, height=2.5) as axes:
+        fit.plot("loading_paths", ax=axes, assets=shown)
+    with out.figure("figure_8", rows=3, height=2.8) as axes:
+        for ax, asset in zip(axes, shown, strict=True):
+            fit.plot("variance_shares", ax=ax, asset=asset)
+
+
+SECTIONS = samplers, transition, fat_tails, jumps, loadings

@@ -1,0 +1,83 @@
+"""The review's comparison of samplers on a simulated series."""
+
+from collections.abc import Callable
+from functools import partial
+
+import jax
+import numpy as np
+from arviz_stats.base import array_stats
+
+import svjax as sv
+from experiments import tables
+from experiments.output import Output
+from svjax import kernels
+
+MODEL, DAYS, BURN_IN, DRAWS, LAGS = sv.SV(), 500, 1000, 3000, 100
+TRUTH = {"mu": -0.00645 / (1 - 0.99), "phi": 0.99, "sigma": 0.15}
+# The review's prior sd of the slope is 10 sigma, and its prior of the first state stands in for that of mu.
+PRIORS = {
+    "mu": sv.priors.Normal(-0.8, 10),
+    "phi": sv.priors.TruncatedNormal(0.962, 1.5),
+    "sigma": sv.priors.InverseGammaVariance(5, 0.1078),
+}
+KERNELS = {
+    "random walk": kernels.random_walk_states,
+    "independence": kernels.independence_states,
+    "one normal": partial(kernels.mixture_states, components=1, corrected=False),
+    "seven normals": partial(kernels.mixture_states, components=7, corrected=False),
+}
+
+
+def chain(draw_states: Callable, y: np.ndarray) -> kernels.SVState:
+    """The review's Gibbs sampler: the states by this kernel, then their regression, with no interweaving."""
+    space = kernels.parameter_space(MODEL, PRIORS)
+
+    def sweep(state: kernels.SVState, keys: jax.Array) -> tuple[kernels.SVState, kernels.SVState]:
+        state, _ = draw_states(keys[0], state, y, MODEL)
+        state, _ = kernels.regression_parameters(keys[1], state, y, MODEL, space, interweave=False)
+        return state, state
+
+    @jax.jit
+    def run(key: jax.Array) -> kernels.SVState:
+        key_start, key_sweeps = jax.random.split(key)
+        start = kernels.initial_state(key_start, y, MODEL, {"mu": -0.8, "phi": 0.962, "sigma": 0.15})
+        return jax.lax.scan(sweep, start, jax.random.split(key_sweeps, (BURN_IN + DRAWS, 2)))[1]
+
+    return jax.tree.map(lambda draws: np.asarray(draws[BURN_IN:], float), run(jax.random.key(0)))
+
+
+def samplers(out: Output) -> None:
+    """Figures 1 and 2: four MCMC samplers and two particle filters."""
+    simulated = sv.simulate(MODEL, TRUTH, DAYS)
+    y, true = simulated["y"], np.exp(simulated["h"] / 2)
+    with out.figure("figure_1", rows=2, height=2.4, sharex=True) as (above, below):
+        above.plot(y, linewidth=0.6)
+        above.set(title="Simulated series", ylabel="Return")
+        below.plot(true)
+        below.set(xlabel="Day", ylabel="Volatility")
+    exact = sv.fit(y, MODEL, PRIORS)
+    smoothed, rows = exact.volatility(), {"truth": TRUTH, "exact": dict(exact.summary()["mean"])}
+    with out.figure("figure_2", len(KERNELS), 2, height=2.3, sharex="col", sharey="col") as axes:
+        for (left, right), (name, kernel) in zip(axes, KERNELS.items(), strict=True):
+            draws = chain(kernel, y.to_numpy())
+            volatility = np.exp(draws.h / 2)
+            rows[name] = {
+                **{parameter: values.mean() for parameter, values in draws.params.items()},
+                "inefficiency": DRAWS / np.median(array_stats.ess(draws.h.T[:, None])),
+                "error": np.sqrt(np.mean((volatility.mean(axis=0) / smoothed["mean"] - 1) ** 2)),
+            }
+            left.plot(array_stats.autocorr(draws.h.T)[:, :LAGS].T, color="C0", linewidth=0.3, alpha=0.15)
+            left.set(title=name.capitalize(), ylabel="Autocorrelation of each h")
+            low, median, high = np.quantile(volatility, [0.025, 0.5, 0.975], axis=0)
+            right.fill_between(y.index, low, high, alpha=0.25, linewidth=0)
+            right.plot(y.index, median, label="Median and 95% interval")
+            right.plot(smoothed["low"], "k:", smoothed["high"], "k:", linewidth=0.8)[0].set_label("Exact interval")
+            right.plot(true, linewidth=0.7, label="Truth")
+            right.set_ylabel("Volatility")
+        left.set_xlabel("Lag (sweeps)")
+        right.set_xlabel("Day")
+        axes[0, 1].legend(fontsize="small")
+    for method in ("liu-west", "particle-learning"):
+        rows[method] = dict(sv.learn(y, MODEL, PRIORS, method).summary()["mean"])
+    title = "Posterior means, sweeps for an effective draw of h, and volatility's rms relative error from the exact"
+    out.table("samplers", title, tables.by_row(rows, "sampler"))
