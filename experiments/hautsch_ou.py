@@ -5,7 +5,7 @@ from functools import cache
 import pandas as pd
 
 import svjax as sv
-from experiments import data, printed, tables
+from experiments import data, gibbs, printed, tables
 from experiments.output import Output
 from experiments.tables import beside
 
@@ -59,9 +59,8 @@ def holidays(out: Output) -> None:
 
 def convergence(out: Output) -> None:
     """Table 4, from one chain of the single-move Gibbs sampler."""
-    y = returns("DAX")
-    fit = sv.fit(y, "normal", "classic", draws=20_000, chains=1, states="accept-reject", parameters="conjugate")
-    out.table("table_4", "Table 4: convergence on the DAX", beside(printed.HAUTSCH_OU_4, tables.convergence(fit)))
+    ours = gibbs.single_move_convergence(returns("DAX"), burn_in=5000, draws=20_000)
+    out.table("table_4", "Table 4: convergence on the DAX", beside(printed.HAUTSCH_OU_4, ours))
 
 
 def tails(out: Output) -> None:

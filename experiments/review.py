@@ -56,9 +56,10 @@ def transition(out: Output) -> None:
     means = {label: {k: v.mean() for k, v in as_regression(fit.draws).items()} for label, fit in fits.items()}
     terms = printed.REVIEW_1.drop(columns="dic")
     out.table("table_1", "Table 1: posterior means", beside(terms, tables.by_row(means)[list(terms)]))
-    ranked = sv.compare(fits).loc[list(fits), ["dic", "p_dic", "log_evidence", "log_evidence_se"]]
+    kept = ["dic", "p_dic", "log_evidence", "log_evidence_se"]
+    ours = tables.by_row({label: fit.criteria()[kept] for label, fit in fits.items()})
     title = "Table 1: DIC, which means little where p_dic is negative, and the evidence"
-    out.table("table_1_criteria", title, beside(printed.REVIEW_1[["dic"]], ranked))
+    out.table("table_1_criteria", title, beside(printed.REVIEW_1[["dic"]], ours))
 
 
 def fat_tails(out: Output) -> None:
@@ -86,6 +87,11 @@ def fat_tails(out: Output) -> None:
         below.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
+def _jump_figures(fit: sv.Fit) -> dict[str, float]:
+    found = fit.jumps()
+    return {"jump_prob": fit.draws["jump_prob"].mean(), "largest_jump": (found["probability"] * found["size"]).min()}
+
+
 def jumps(out: Output) -> None:
     """Figure 6: the evidence for jumps through 2007 and 2008."""
     factors, fits = {}, {}
@@ -97,24 +103,23 @@ def jumps(out: Output) -> None:
             for model, priors in (("normal+jumps", JUMP_PRIORS), ("normal", "default"))
         )
         factors[name] = (with_jumps - without).cumsum()
-        fits[name] = sv.fit(y, "normal+jumps", JUMP_PRIORS)
+        fits[name] = {"review": sv.fit(y, "normal+jumps", JUMP_PRIORS), "default": sv.fit(y, "normal+jumps")}
     table = pd.DataFrame(factors).rename_axis("date")
     days = ["2007-02-26", "2007-02-27", "2007-07-31", "2007-12-31", "2008-12-31"]
     out.table("jump_evidence", "Log Bayes factor for jumps, from the start of 2007", table.loc[days])
-    rows = {}
-    for name, fit in fits.items():
-        found = fit.jumps()
-        largest = (found["probability"] * found["size"]).min()
-        rows[name] = {"jump_prob": fit.draws["jump_prob"].mean(), "largest_jump": largest}
-    out.table("jumps", "Jumps, 2006 to 2008", beside(printed.REVIEW_JUMPS, tables.by_row(rows)))
+    for priors in ("review", "default"):
+        ours = tables.by_row({name: _jump_figures(pair[priors]) for name, pair in fits.items()})
+        out.table(
+            f"jumps_{priors}", f"Jumps in 2006 to 2008, under the {priors} priors", beside(printed.REVIEW_JUMPS, ours)
+        )
     with out.figure("figure_6") as ax:
         ax.plot(table, label=list(table))
         ax.axhline(0, color="grey", linewidth=0.7)
         ax.set(title="Evidence for jumps", xlabel="Date", ylabel="Log Bayes factor")
         ax.legend()
     with out.figure("jumps", rows=4, height=2.4) as axes:
-        for pair, fit in zip(axes.reshape(2, 2), fits.values(), strict=True):
-            fit.plot("jumps", ax=pair)
+        for panels, pair in zip(axes.reshape(2, 2), fits.values(), strict=True):
+            pair["review"].plot("jumps", ax=panels)
 
 
 def loadings(out: Output) -> None:
@@ -122,7 +127,8 @@ def loadings(out: Output) -> None:
     y = sv.read_panel(data.path("fx6_aguilar_west_like.csv"), kind="price")
     fit = sv.fit(y, sv.FactorSV(3, triangular=True, varying_loadings=True), zeros="missing")
     # Britain left the exchange-rate mechanism on 16 September 1992.
-    periods = {"Jan-Aug 1992": slice("1992-01", "1992-08"), "1993": "1993", "1994": "1994", "1995": "1995"}
+    periods = {"1992, to 15 Sep": slice("1992-09-15"), "1992, from 16 Sep": slice("1992-09-16", "1992")}
+    periods |= {year: slice(year, year) for year in ("1993", "1994", "1995")}
     pound = fit.variance_shares("GBP").assign(loading_1=fit.loading_path("GBP")["mean", "factor_1"])
     table = tables.by_row({label: pound.loc[days].mean() for label, days in periods.items()}, "period")
     out.table("pound", "The pound: shares of its variance, and its loading on the first factor", table)

@@ -1,18 +1,17 @@
 """The review's comparison of samplers on a simulated series."""
 
-from collections.abc import Callable
 from functools import partial
 
-import jax
 import numpy as np
 from arviz_stats.base import array_stats
 
 import svjax as sv
 from experiments import tables
+from experiments.gibbs import MODEL, chain
 from experiments.output import Output
 from svjax import kernels
 
-MODEL, DAYS, BURN_IN, DRAWS, LAGS = sv.SV(), 500, 1000, 3000, 100
+DAYS, BURN_IN, DRAWS, LAGS = 500, 1000, 3000, 100
 TRUTH = {"mu": -0.00645 / (1 - 0.99), "phi": 0.99, "sigma": 0.15}
 # The review's prior sd of the slope is 10 sigma, and its prior of the first state stands in for that of mu.
 PRIORS = {
@@ -28,24 +27,6 @@ KERNELS = {
 }
 
 
-def chain(draw_states: Callable, y: np.ndarray) -> kernels.SVState:
-    """The review's Gibbs sampler: the states by this kernel, then their regression, with no interweaving."""
-    space = kernels.parameter_space(MODEL, PRIORS)
-
-    def sweep(state: kernels.SVState, keys: jax.Array) -> tuple[kernels.SVState, kernels.SVState]:
-        state, _ = draw_states(keys[0], state, y, MODEL)
-        state, _ = kernels.regression_parameters(keys[1], state, y, MODEL, space, interweave=False)
-        return state, state
-
-    @jax.jit
-    def run(key: jax.Array) -> kernels.SVState:
-        key_start, key_sweeps = jax.random.split(key)
-        start = kernels.initial_state(key_start, y, MODEL, {"mu": -0.8, "phi": 0.962, "sigma": 0.15})
-        return jax.lax.scan(sweep, start, jax.random.split(key_sweeps, (BURN_IN + DRAWS, 2)))[1]
-
-    return jax.tree.map(lambda draws: np.asarray(draws[BURN_IN:], float), run(jax.random.key(0)))
-
-
 def samplers(out: Output) -> None:
     """Figures 1 and 2: four MCMC samplers and two particle filters."""
     simulated = sv.simulate(MODEL, TRUTH, DAYS)
@@ -59,7 +40,7 @@ def samplers(out: Output) -> None:
     smoothed, rows = exact.volatility(), {"truth": TRUTH, "exact": dict(exact.summary()["mean"])}
     with out.figure("figure_2", len(KERNELS), 2, height=2.3, sharex="col", sharey="col") as axes:
         for (left, right), (name, kernel) in zip(axes, KERNELS.items(), strict=True):
-            draws = chain(kernel, y.to_numpy())
+            draws = chain(y, PRIORS, kernel, kernels.regression_parameters, BURN_IN, DRAWS, keep=lambda state: state)
             volatility = np.exp(draws.h / 2)
             rows[name] = {
                 **{parameter: values.mean() for parameter, values in draws.params.items()},

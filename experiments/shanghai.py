@@ -5,7 +5,7 @@ from functools import cache
 import pandas as pd
 
 import svjax as sv
-from experiments import data, printed, tables
+from experiments import data, gibbs, printed, tables
 from experiments.output import Output
 from experiments.tables import beside
 
@@ -72,8 +72,8 @@ def residuals(out: Output) -> None:
 
 def convergence(out: Output) -> None:
     """Table 3, from one chain of the single-move Gibbs sampler."""
-    fit = sv.fit(returns(), "normal", "classic", draws=10_000, chains=1, states="accept-reject", parameters="conjugate")
-    out.table("table_3", "Table 3: convergence of the SV model", beside(printed.SHANGHAI_3, tables.convergence(fit)))
+    ours = gibbs.single_move_convergence(returns(), burn_in=2000, draws=10_000)
+    out.table("table_3", "Table 3: convergence of the SV model", beside(printed.SHANGHAI_3, ours))
 
 
 SECTIONS = estimates, evidence, residuals, convergence

@@ -1,6 +1,5 @@
 """The Shenzhen study: six error laws and a 310-day backtest, 2005 to 2014."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,6 +10,7 @@ import svjax as sv
 from experiments import data, printed, tables
 from experiments.output import Output
 from experiments.tables import beside
+from svjax.analysis.convergence import diagnose, summarise
 
 WINDOW = 1956
 LAWS = {"SV-N": "normal", "SV-T": "t", "SV-SN": "skew-normal", "SV-ST": "skew-t"}
@@ -55,9 +55,9 @@ def sample(out: Output) -> None:
 
 def _with_variance(fit: sv.Fit) -> pd.DataFrame:
     """The summary and the diagnostics, with sigma squared in place of sigma. Geweke's z is the worst chain's."""
-    squared = replace(fit, chains=replace(fit.chains, draws=fit.draws | {"sigma": fit.draws["sigma"] ** 2}))
-    table = squared.summary()[["mean", "sd", "hpd_low", "hpd_high"]]
-    return table.join(squared.diagnose()[["geweke_z", "inefficiency"]]).rename({"sigma": "sigma2"})
+    draws = {"sigma2" if k == "sigma" else k: v**2 if k == "sigma" else v for k, v in fit.draws.items()}
+    table = summarise(draws, 0.95)[["mean", "sd", "hpd_low", "hpd_high"]]
+    return table.join(diagnose(draws, level=0.05, accuracy=0.1)[["geweke_z", "inefficiency"]])
 
 
 def estimates(out: Output) -> None:
@@ -113,6 +113,8 @@ def criteria(out: Output) -> None:
     title = "Table 4: criteria. The printed p_dic is what the printed DIC and LPS imply"
     out.table("table_4", title, beside(theirs, ours[[*theirs, "log_evidence", "log_evidence_se"]]))
     ours = tables.specification({label: fitted(model) for label, model in MODELS.items()}, list(printed.SHENZHEN_5))
+    # The study does not say how many lags its Ljung-Box test has.
+    ours["ljung_box_1_lag"] = [fitted(m).residual_tests(lags=1).loc["ljung_box", "p_value"] for m in MODELS.values()]
     out.table("table_5", "Table 5: p-values of the residuals", beside(printed.SHENZHEN_5, ours))
     with out.figure("figure_5", 2, 2, height=3.8) as axes:
         for ax, (label, model) in zip(axes.flat, LAWS.items(), strict=True):

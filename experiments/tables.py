@@ -55,13 +55,6 @@ def estimates(fit: sv.Fit) -> pd.DataFrame:
     return table.assign(low=low, high=high)
 
 
-def convergence(fit: sv.Fit) -> pd.DataFrame:
-    """Geweke's and Heidelberger and Welch's tests. ``ratio`` is the half-width over the mean."""
-    table = fit.diagnose().assign(mean=fit.summary()["mean"])
-    table["ratio"] = table["halfwidth"] / table["mean"]
-    return table[["geweke_z", "geweke_p", "stationarity_p", "mean", "halfwidth", "ratio", "ess"]]
-
-
 def specification(fits: Mapping[str, sv.Fit], tests: list[str]) -> pd.DataFrame:
     """The p-values of these tests of each fit's residuals."""
     return by_row({label: fit.residual_tests()["p_value"][tests] for label, fit in fits.items()})
