@@ -15,10 +15,11 @@ OUTPUT = Path(__file__).parent / "output"
 
 def command(paper: ModuleType) -> click.Command:
     name = paper.__name__.rpartition(".")[2].replace("_", "-")
-    known: dict[str, Callable] = {section.__name__.replace("_", "-"): section for section in paper.SECTIONS}
+    offered = (*paper.SECTIONS, *getattr(paper, "ON_REQUEST", ()))
+    known: dict[str, Callable] = {section.__name__.replace("_", "-"): section for section in offered}
     listing = "\n".join(f"{label:<18}{section.__doc__.splitlines()[0]}" for label, section in known.items())
 
-    @click.command(name, help=f"{paper.__doc__}\n\n\b\nSections (by default all):\n{listing}")
+    @click.command(name, help=f"{paper.__doc__}\n\n\b\nSections:\n{listing}")
     @click.argument("sections", nargs=-1, type=click.Choice(list(known)), metavar="[SECTION]...")
     @click.option(
         "--out",
@@ -27,8 +28,8 @@ def command(paper: ModuleType) -> click.Command:
         help=f"The folder for CSV tables and PNG figures. By default experiments/output/{name}.",
     )
     def run(sections: Sequence[str], out: Path) -> None:
-        for label in sections or known:
-            known[label](Output(out))
+        for section in [known[label] for label in sections] or paper.SECTIONS:
+            section(Output(out))
         click.echo(f"\nTables and figures are in {out}")
 
     return run

@@ -9,14 +9,8 @@ from experiments.output import Output
 from experiments.samplers import samplers
 from experiments.tables import beside
 
-DYNAMICS = {
-    "AR(1)": "normal",
-    "AR(2)": "normal+ar2",
-    "LSTAR(1,1)": "normal+lstar",
-    "LSTAR(1,2)": "normal+lstar(1,2)",
-    "LSTAR(2,1)": "normal+lstar(2,1)",
-    "LSTAR(2,2)": "normal+lstar(2,2)",
-}
+DYNAMICS = {"AR(1)": "normal", "AR(2)": "normal+ar2", "LSTAR(1,1)": "normal+lstar", "LSTAR(1,2)": "normal+lstar(1,2)"}
+SECOND_ORDER = {"LSTAR(2,1)": "normal+lstar(2,1)", "LSTAR(2,2)": "normal+lstar(2,2)"}
 GE_PRIORS = {
     "mu": sv.priors.Normal(0, 10**0.5),
     "phi": sv.priors.TruncatedNormal(1, 10**0.5),
@@ -49,17 +43,26 @@ def as_regression(draws: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return high | extra | {"gamma": draws["steepness"], "c": draws["mu"] + draws["threshold"]} | variance
 
 
-def transition(out: Output) -> None:
-    """Table 1: autoregressions and smooth transitions on the S&P 500."""
+def _table_1(out: Output, name: str, models: dict[str, str]) -> None:
     y = data.percent("sp500.csv", "S&P 500")["1986":"1997"]
-    fits = {label: sv.fit(y, model) for label, model in DYNAMICS.items()}
+    fits, theirs = {label: sv.fit(y, model) for label, model in models.items()}, printed.REVIEW_1.loc[list(models)]
     means = {label: {k: v.mean() for k, v in as_regression(fit.draws).items()} for label, fit in fits.items()}
-    terms = printed.REVIEW_1.drop(columns="dic")
-    out.table("table_1", "Table 1: posterior means", beside(terms, tables.by_row(means)[list(terms)]))
+    terms = theirs.drop(columns="dic").dropna(axis=1, how="all")
+    out.table(name, "Table 1: posterior means", beside(terms, tables.by_row(means)[list(terms)]))
     kept = ["dic", "p_dic", "log_evidence", "log_evidence_se"]
     ours = tables.by_row({label: fit.criteria()[kept] for label, fit in fits.items()})
     title = "Table 1: DIC, which means little where p_dic is negative, and the evidence"
-    out.table("table_1_criteria", title, beside(printed.REVIEW_1[["dic"]], ours))
+    out.table(f"{name}_criteria", title, beside(theirs[["dic"]], ours))
+
+
+def transition(out: Output) -> None:
+    """Table 1: autoregressions and smooth transitions on the S&P 500."""
+    _table_1(out, "table_1", DYNAMICS)
+
+
+def second_order(out: Output) -> None:
+    """Table 1's two LSTAR(2) models. Very slow, so only if named."""
+    _table_1(out, "table_1_second_order", SECOND_ORDER)
 
 
 def fat_tails(out: Output) -> None:
@@ -141,3 +144,4 @@ def loadings(out: Output) -> None:
 
 
 SECTIONS = samplers, transition, fat_tails, jumps, loadings
+ON_REQUEST = (second_order,)
