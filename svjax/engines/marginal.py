@@ -84,8 +84,9 @@ def _run(posterior: Posterior, rng: np.random.Generator, chains: int, draws: int
 def _best_pool(posterior: Posterior, rng: np.random.Generator, count: int, bar: Any) -> tuple[Weighted, Proposal]:
     """Exactly weighted draws and their proposal, which is fitted again to them up to twice if that promises much."""
     quadrature = posterior.quadrature
-    cheap = quadrature.scouted and not quadrature.model.has_plain_steps  # to train on, beside exact weights
-    training = 4096 if cheap else int(np.clip(count // 512 * 256, 1024, 4096))
+    # Where exact weights cost many rough ones, train for longer, and do not throw a pool away for a modest gain.
+    dear = quadrature.scouted and not quadrature.model.has_plain_steps
+    training = 4096 if dear else int(np.clip(count // 512 * 256, 1024, 4096))
     proposal, before = posterior.adapt(rng, training), 0.0
     for retries_left in (2, 1, 0):
         bar.reset(count)
@@ -93,7 +94,7 @@ def _best_pool(posterior: Posterior, rng: np.random.Generator, count: int, bar: 
         # A chain stays on a draw for about as many steps as its weight is times the mean.
         sticky = pool.efficiency > DEGRADED and normalise(pool.log_weights).max() > max(0.005, 20 / count)
         improving, misled = max(0.15, 1.2 * before) < pool.efficiency < DEGRADED, pool.efficiency < 2 * HOPELESS
-        if not (retries_left and (sticky or improving or misled)):
+        if not (retries_left and (misled or (not dear and (sticky or improving)))):
             break
         proposal, before = posterior.refit(rng, pool), pool.efficiency
         if misled:  # by the scout

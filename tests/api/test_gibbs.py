@@ -159,3 +159,13 @@ def test_the_reference_posteriors(row):
     summary = sv.fit(shared_data.series(row["series"]), row["model"], row["priors"], "gibbs", draws=500).summary()
     assert summary["ess"].min() > 300
     shared_data.assert_posterior_matches(summary, row)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The chains have not reached")
+def test_padding_does_not_anchor_a_single_move_chain():
+    y = sv.simulate("normal", {"mu": 0.0, "phi": 0.98, "sigma": 0.15}, 1030)["y"]  # padded to 2,048
+    ours = sv.fit(y, draws=5000, chains=2, states="independence", parameters="conjugate").summary()
+    exact = sv.fit(y).summary()
+    assert ours.loc["mu", "ess"] > 200
+    assert (abs(ours["mean"] - exact["mean"]) < 4 * np.hypot(ours["mcse"], exact["mcse"])).all()

@@ -47,6 +47,13 @@ def join(traces: Sequence[Trace]) -> Trace:
     return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis=1), *traces)
 
 
+def _with_fresh_padding(key: Array, state: SVState, days: Array) -> SVState:
+    """The path after the data, from its exact conditional. Moved a day at a time, it would anchor mu and phi."""
+    kept, shocks = jnp.arange(len(state.x)) < days, state.params["sigma"] * variates.normal(key, state.x.shape)
+    terms = jnp.where(kept, 0, state.params["phi"]), jnp.where(kept, state.x, shocks)
+    return state._replace(x=jax.lax.scan(lambda last, term: (term[0] * last + term[1],) * 2, state.x[0], terms)[1])
+
+
 @runner.compiled("recipe")
 def _advance(recipe: Recipe, space: Space, adapt: Array, *lanes: Any) -> tuple:
     def run(seed: Array, chain: _Chain, y: Array, days: Array) -> tuple:
@@ -61,6 +68,8 @@ def _advance(recipe: Recipe, space: Space, adapt: Array, *lanes: Any) -> tuple:
 
         def step(carry: tuple, key: Array) -> tuple:
             state, tuning, sums = carry
+            if recipe.crawls:
+                state = _with_fresh_padding(jax.random.fold_in(key, 2), state, days)
             state, tuning, info = recipe.sweep(key, state, y, coordinates, guide, tuning, adapt)
             sums = jax.tree.map(jnp.add, sums, by_day(state, info.moved))
             return (state, tuning, sums), (state.params, state.x[days], info.acceptance, info.divergent)

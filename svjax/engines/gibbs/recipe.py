@@ -96,9 +96,14 @@ class Recipe:
         return [] if self.exact else [label]
 
     @property
+    def crawls(self) -> bool:
+        """Whether the path moves one day at a time."""
+        return self.states in _SINGLE_MOVE
+
+    @property
     def brisk(self) -> bool:
         """Whether the chain forgets its start in tens of sweeps, not hundreds."""
-        return self.parameters == "hmc" and self.states not in _SINGLE_MOVE
+        return self.parameters == "hmc" and not self.crawls
 
     @property
     def target(self) -> SV:
