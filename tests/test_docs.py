@@ -8,6 +8,7 @@ import svjax as sv
 from tests.shared_data import ROOT
 
 EVERY_PAGE = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW_PAGES = {"gibbs.md", "models.md"}  # to compile
 PAGES = {
     page.name: blocks
     for page in EVERY_PAGE
@@ -15,7 +16,7 @@ PAGES = {
 }
 
 
-@pytest.mark.parametrize("page", PAGES)
+@pytest.mark.parametrize("page", [pytest.param(p, marks=[pytest.mark.slow] * (p in SLOW_PAGES)) for p in PAGES])
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "example"}

@@ -16,11 +16,21 @@ from svjax.engines.marginal_hmc import run_hmc
 from svjax.engines.posterior import Posterior, Weighted
 from svjax.engines.proposal import Proposal
 from svjax.engines.quadrature import FINEST, TOLERANCE, Draws, take
-from svjax.engines.weights import DEGRADED, HOPELESS, further_pools, heavy_tailed, normalise, pareto_k, resample
+from svjax.engines.weights import (
+    DEGRADED,
+    HOPELESS,
+    further_pools,
+    heavy_tailed,
+    normalise,
+    pareto_k,
+    resample,
+    unreliable,
+)
 
 SAMPLERS = ("auto", "independence", "hmc")
 BURN_IN = 24
 _MANY_PARAMETERS = 30
+_MOST_POOLS = 16
 
 
 def sample(
@@ -67,6 +77,11 @@ def _run(posterior: Posterior, rng: np.random.Generator, chains: int, draws: int
     if sampler != "hmc" and (more := count * further_pools(pool.efficiency)):
         bar.reset(more)
         pool = pool.joined(posterior.weigh(rng, proposal, more, advance=bar.update))
+    while sampler != "hmc" and pool.efficiency >= HOPELESS and len(pool.u) < _MOST_POOLS * count:
+        if not unreliable(pool.log_weights, HOPELESS):
+            break
+        bar.reset(len(pool.u))  # a heavy weight or two may only need diluting, which is far cheaper than HMC
+        pool = pool.joined(posterior.weigh(rng, proposal, len(pool.u), advance=bar.update))
     weights = normalise(pool.log_weights)
     info = {"efficiency": pool.efficiency, "pareto_k": pareto_k(weights)}
     poor = pool.efficiency < HOPELESS or heavy_tailed(weights, info["pareto_k"])

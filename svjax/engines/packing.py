@@ -22,6 +22,10 @@ def _refuse(value: Any) -> Any:
     raise TypeError(f"A {type(value).__name__} cannot be packed.")
 
 
+def _fields(record: Any) -> dict[str, Any]:
+    return {f.name: getattr(record, f.name) for f in fields(record)} if is_dataclass(record) else record._asdict()
+
+
 def pack(tree: Any, other: Callable[[Any], Any] = _refuse) -> bytes:
     """Arrays and plain values within lists, tuples, dicts and records. Anything else is passed to ``other``."""
     arrays = io.BytesIO()
@@ -33,8 +37,8 @@ def pack(tree: Any, other: Callable[[Any], Any] = _refuse) -> bytes:
         if value is None or isinstance(value, bool | int | float | str):
             return value
         kind = f"{type(value).__module__}:{type(value).__name__}"
-        if is_dataclass(value):
-            return [kind, *(describe(getattr(value, field.name)) for field in fields(value))]
+        if is_dataclass(value) or hasattr(value, "_asdict"):
+            return [kind, *(describe(item) for item in _fields(value).items())]
         if isinstance(value, list | tuple | dict):
             items = value.items() if isinstance(value, dict) else value
             return [kind.removeprefix("builtins:"), *map(describe, items)]
@@ -53,7 +57,7 @@ def unpack(message: bytes) -> Any:
         if kind in ("array", "scalar"):
             array = np.load(stream, allow_pickle=False)
             return array[()] if kind == "scalar" else array
-        return _CONTAINERS[kind](map(build, parts)) if kind in _CONTAINERS else _record(kind)(*map(build, parts))
+        return _CONTAINERS[kind](map(build, parts)) if kind in _CONTAINERS else _record(kind)(**dict(map(build, parts)))
 
     return build(json.loads(stream.readline()))
 

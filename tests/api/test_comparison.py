@@ -87,6 +87,7 @@ def test_the_engines_give_the_same_criteria():
     assert_agree(fitted().criteria(), fitted(engine="gibbs").criteria(), ["log_evidence", "dic", "bpic"])
 
 
+@pytest.mark.slow
 def test_chibs_identity_agrees_with_importance_sampling():
     criteria = fitted(engine="gibbs").criteria(evidence="chib")
     assert criteria["log_evidence_se"] < 0.15

@@ -36,6 +36,7 @@ def test_constant_volatility_makes_it_bayesian_linear_regression(y):
         fit.forecast(5)
 
 
+@pytest.mark.slow
 def test_update_and_backtest_carry_the_regressors(y):
     early, whole = (sv.fit(part, MODEL, regressors=X) for part in (y[:-5], y))
     updated = early.update(y[-5:], regressors=X).summary()

@@ -32,7 +32,7 @@ def test_posterior_and_next_day(row):
         assert dict(forecast[list(row["next_day"])]) == pytest.approx(row["next_day"], rel=0.02)
 
 
-@pytest.mark.parametrize("model", ["t", "skew-t"])
+@pytest.mark.parametrize("model", ["t", pytest.param("skew-t", marks=pytest.mark.slow)])
 def test_the_shenzhen_backtest(model):
     forecasts = sv.backtest(series("szse-backtest"), model, 1956, (0.01, 0.05, 0.95), "objective").forecasts
     assert len(forecasts) == 310

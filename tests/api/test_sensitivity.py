@@ -6,7 +6,7 @@ from svjax import priors
 from tests.fits import TRUTH, fitted
 
 
-@pytest.mark.parametrize("engine", ["marginal", "gibbs"])
+@pytest.mark.parametrize("engine", ["marginal", pytest.param("gibbs", marks=pytest.mark.slow)])
 def test_reweighting_gives_what_a_refit_gives(engine):
     table = fitted(engine=engine).sensitivity(["objective"]).loc["objective"]
     refit = sv.fit(fitted().y, "t", "objective", seed=1)

@@ -44,6 +44,7 @@ def test_daily_updates_keep_each_draws_likelihood_exact():
     assert fit.forecast().index[0] == whole_series().index[FITTED + 22]
 
 
+@pytest.mark.slow
 def test_a_filter_that_forgets_slowly_is_given_a_longer_memory():
     fit = fitted(phi=0.999, sigma=0.01, nu=6.0).update(whole_series().iloc[FITTED : FITTED + 20])
     exact = fit._quadrature.log_likelihood(take(fit.draws, (0, slice(200))))

@@ -64,6 +64,7 @@ def test_the_dense_answer(phi, sigma, scan):
         assert np.sum(gradient[i] * direction) == pytest.approx(slope, rel=1e-3, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_scans_agree_on_a_long_series_with_exactly_known_days():
     z = np.cumsum(RNG.normal(0, 0.1, 2100)) + RNG.normal(size=2100)
     z[1000:1500] = np.nan

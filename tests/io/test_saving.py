@@ -62,7 +62,7 @@ def path(tmp_path):
     "make",
     [
         lambda: results.in_percent(fitted(), ODD),
-        results.several,
+        pytest.param(results.several, marks=pytest.mark.slow),
         results.backtested,
         results.many_fits,
         results.many_backtests,

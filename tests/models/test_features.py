@@ -68,13 +68,13 @@ def fixed_fit(name):
     return sv.fit(y, model, params, **given), oracle
 
 
-@over(QUICK + SINGLE, MIXED)
+@over(QUICK + SINGLE[:1], SINGLE[1:] + MIXED)
 def test_likelihood(name):
     model, params, y, given, oracle = case(name)
     assert sv.loglik(y, model, params, **given) == pytest.approx(oracle.loglik, abs=0.06)  # the oracle's sd is 0.015
 
 
-@over(QUICK + SINGLE, MIXED)
+@over(QUICK + SINGLE[:1], SINGLE[1:] + MIXED)
 def test_switched_off_it_is_the_basic_model(name):
     model, params, y, given, _ = case(name)
     basic = sv.SV("normal" if model.errors == "dpm" else model.errors)
@@ -105,7 +105,7 @@ def test_forecasts_and_residuals(name):
     np.testing.assert_allclose(special.ndtr(fit.residuals()[seen]), oracle.pit[seen], atol=0.006)
 
 
-@over(["normal+jumps+switching(2)"], [*QUICK, "t+same-day-leverage+jumps", "skew-t+jumps", *MIXED[-2:]])
+@over(QUICK[:1], ["normal+jumps+switching(2)", *QUICK[1:], "t+same-day-leverage+jumps", "skew-t+jumps", *MIXED[-2:]])
 def test_hindsight(name):
     fit, oracle = fixed_fit(name)
     h, paths = oracle.h[:DAYS], fit.paths(2000).to_numpy()

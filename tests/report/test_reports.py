@@ -166,6 +166,7 @@ def test_a_comparisons_verdict_follows_the_gap_and_its_error(gap, error, headlin
     assert ("DIC prefers a" in said(page, Grade.CAUTION)) == (gap < 0)
 
 
+@pytest.mark.filterwarnings("ignore:The posterior mean fits worse")
 def test_a_comparison_remembers_doubts_about_its_fits():
     page = comparison_page(sv.compare({"sound": fitted(), "shaky": unconverged()}), None)
     assert page.headline.startswith("Do not rely")

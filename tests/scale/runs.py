@@ -32,7 +32,7 @@ def table():
 RUNS = {
     "fit": lambda **more: sv.fit(returns(), draws=200, **more).draws["phi"],
     "many": lambda **more: sv.fit_many({i: returns(300 - 20 * i, i) for i in range(5)}, draws=100, **more).summary(),
-    "study": lambda **more: sv.study("normal", DYNAMICS, 300, 6, draws=100, **more).estimates,
+    "study": lambda **more: sv.study("normal", DYNAMICS, 300, 12, draws=100, **more).estimates,
     "backtest": lambda **more: sv.backtest(returns(), window=290, ess=200, **more).forecasts,
     "gibbs": lambda **more: sv.fit(returns(100), engine="gibbs", draws=200, **more).draws["phi"],
     "refit": lambda **more: sv.backtest(returns(106), window=100, method="refit", ess=60, **more).forecasts,
@@ -64,6 +64,9 @@ def main(out, *names):
 
     counts, call, sharded = {"calls": 0, "sharded": 0}, runner._call, sharding.run_sharded
     fatal, checkpoint._INTERVAL, checkpoint._PATIENCE = settings.pop("killed_at", None), 0, 0
+
+    if fatal:
+        runner.workers = lambda: 1  # so that some series are finished before the others begin
 
     def counted_call(*arguments):
         counts["calls"] += 1

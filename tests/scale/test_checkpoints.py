@@ -8,6 +8,8 @@ import pytest
 import svjax as sv
 from svjax.engines import checkpoint, runner
 from svjax.engines.packing import pack, unpack
+from svjax.engines.posterior import Weighted
+from svjax.filters import Shape
 from tests.scale.runs import RUNS, outcome, returns, start
 
 QUICK = ("fit", "study", "refit")
@@ -20,7 +22,8 @@ def over(quick):
 
 
 @pytest.mark.parametrize("name", ["study", pytest.param("refit", marks=pytest.mark.slow)])
-def test_a_killed_run_resumes(name, tmp_path, calls):
+def test_a_killed_run_resumes(name, tmp_path, calls, monkeypatch):
+    monkeypatch.setattr(runner, "workers", lambda: 1)
     expected, whole = outcome(name), len(calls)
     killed = start(tmp_path / "out.npz", name, checkpoint=str(tmp_path), killed_at=3 * whole // 4)
     assert killed.wait(600) == -signal.SIGKILL
@@ -30,6 +33,7 @@ def test_a_killed_run_resumes(name, tmp_path, calls):
 
 @over(QUICK)
 def test_an_interrupted_run_resumes(name, tmp_path, calls, monkeypatch):
+    monkeypatch.setattr(runner, "workers", lambda: 1)  # so that some series are finished before the others begin
     expected, whole, call = outcome(name), len(calls), runner._call
     monkeypatch.setattr(checkpoint, "_INTERVAL", 0)
     monkeypatch.setattr(checkpoint, "_PATIENCE", 0)
@@ -81,7 +85,8 @@ def test_a_damaged_or_impossible_checkpoint_is_named(tmp_path):
 
 
 def test_only_the_packages_own_records_are_unpacked():
-    tree = {"a": [np.arange(3.0), np.float32(2), None], 1: (sv.SV("t"), float("inf"), "text")}
+    pool = Weighted(np.ones(1), {}, np.ones(1), np.ones(1), tries=np.ones(1))
+    tree = {"a": [np.arange(3.0), np.float32(2), None, pool, Shape(8, 2)], 1: (sv.SV("t"), float("inf"), "text")}
     assert repr(unpack(pack(tree))) == repr(tree)
     for kind in "os:getcwd", "svjax.engines.checkpoint:Journal", "svjax.engines.checkpoint:Path":
         with pytest.raises(ValueError, match="not one of svjax's records"):
