@@ -63,10 +63,10 @@ def unpack(message: bytes) -> Any:
 
 
 def _record(kind: str) -> Callable:
-    """A dataclass or named tuple that svjax defines and has already imported."""
+    """A dataclass or named tuple that svjax or BlackJAX defines, and that is already imported."""
     module, _, name = kind.partition(":")
     found: Any = getattr(sys.modules.get(module), name, None)
-    own = isinstance(found, type) and found.__module__.startswith("svjax.")
+    own = isinstance(found, type) and found.__module__.startswith(("svjax.", "blackjax."))
     if not (own and (is_dataclass(found) or issubclass(found, tuple))):
         raise ValueError(f"{kind} is not one of svjax's records")
     return found
