@@ -35,6 +35,7 @@ PRIORS = {
     "lag_1": p.Normal(0, 0.2),
     "stay_1": p.Beta(20, 1.5, low=0),
     "stay_2": p.Beta(20, 1.5, low=0),
+    **{f"stick_{j}": p.Beta(2, 3, low=0) for j in range(1, 8)},  # a stick near 1 needs HMC, which takes minutes
     "volume_unit": p.LogNormal(2e7, 0.4),
     "volume_base": p.LogNormal(1e9, 0.3),
     "volume_slope": p.LogNormal(5e8, 0.3),
