@@ -32,7 +32,8 @@ class Knots(NamedTuple):
 
     def pin(self, evidence: Evidence, state: SVState) -> Evidence:
         exact = jnp.finfo(state.x.dtype).eps ** -1.5 / state.params["sigma"] ** 2
-        return Evidence(*(jnp.where(self.held, a, b) for a, b in zip((state.x, 0, exact), evidence, strict=True)))
+        pinned: tuple[Array | int, ...] = state.x, 0, exact
+        return Evidence(*(jnp.where(self.held, a, b) for a, b in zip(pinned, evidence, strict=True)))
 
     def total(self, values: Array) -> Array:
         """Each block's sum, knots left out."""
