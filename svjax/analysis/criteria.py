@@ -14,6 +14,7 @@ from svjax.engines.posterior import Posterior, Weighted
 from svjax.engines.proposal import moments
 from svjax.engines.quadrature import TOLERANCE, Draws
 from svjax.engines.weights import normalise
+from svjax.models.parameters import describe
 from svjax.models.space import Space
 
 _BATCHES = 20
@@ -60,7 +61,8 @@ def bpic(
 def near_the_point(chains: Chains) -> Draws:
     """The point at which criteria plug in the parameters, and then that point as each batch of draws would put it."""
     point = chains.point()
-    return {name: point[name] + np.append(0, _batch_means(v) - v.mean()) for name, v in chains.draws.items()}
+    shifts = {name: np.append(0, _batch_means(values) - values.mean()) for name, values in chains.draws.items()}
+    return {name: point[name] + shift * (not describe(name).label) for name, shift in shifts.items()}  # labels stay
 
 
 def criteria_table(

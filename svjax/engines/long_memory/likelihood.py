@@ -138,7 +138,9 @@ class Filters:
 
     def latent(self, rng: np.random.Generator, draws: Draws, kept: int, paths: bool) -> Latent:
         """``kept`` draws of the states for each parameter draw, with their whole ``paths`` if wanted."""
-        filters = Filters(self.model, np.concatenate([self.y, self._missing(1)]), max(self.particles, PARTICLES[1]))
+        # A small cloud's draws are biased as far as its weights vary, and under leverage they vary more.
+        particles = max(self.particles, PARTICLES[2 if self.model.base.leverage else 1])
+        filters = Filters(self.model, np.concatenate([self.y, self._missing(1)]), particles)
 
         def work(seed: int, arguments: tuple, blocks: int) -> tuple:
             return filters._particles(seed, arguments, blocks, kept if paths else 0)[1:]
