@@ -74,7 +74,7 @@ def dearness(model: SV, placement: Placement) -> float:
 
 def oversized(placement: Placement) -> np.ndarray:
     """Which draws need twice the work of a typical one."""
-    work = cost(np.maximum(placement.nodes, 32), np.maximum(placement.band, 5))
+    work = cost(np.maximum(placement.nodes, 32, dtype=float), np.maximum(placement.band, 5, dtype=float))
     return ~(work <= 2 * np.median(np.nan_to_num(work, nan=np.inf)))
 
 

@@ -83,6 +83,7 @@ def test_with_nothing_free_every_criterion_is_the_likelihood():
     assert not criteria.filter(like="_se").any()
 
 
+@pytest.mark.slow
 def test_the_engines_give_the_same_criteria():
     assert_agree(fitted().criteria(), fitted(engine="gibbs").criteria(), ["log_evidence", "dic", "bpic"])
 

@@ -11,7 +11,7 @@ pytestmark = needs_shared
 
 def rows(file):
     """Of the fits that are slow to compile, one of each model is enough for the default suite."""
-    slow = {"sp500-t+leverage-stochvol", "szse-last-window-skew-t-objective"}
+    slow = {"sp500-t+leverage-stochvol", "szse-last-window-skew-t-objective", "dax-t-classical-classic"}
     return [pytest.param(row, marks=[pytest.mark.slow] * (row_id(row) in slow)) for row in reference(file)]
 
 

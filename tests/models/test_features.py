@@ -68,13 +68,13 @@ def fixed_fit(name):
     return sv.fit(y, model, params, **given), oracle
 
 
-@over(QUICK + SINGLE[:1], SINGLE[1:] + MIXED)
+@over(QUICK[::2], [QUICK[1], *SINGLE, *MIXED])
 def test_likelihood(name):
     model, params, y, given, oracle = case(name)
     assert sv.loglik(y, model, params, **given) == pytest.approx(oracle.loglik, abs=0.06)  # the oracle's sd is 0.015
 
 
-@over(QUICK + SINGLE[:1], SINGLE[1:] + MIXED)
+@over(QUICK[::2], [QUICK[1], *SINGLE, *MIXED])
 def test_switched_off_it_is_the_basic_model(name):
     model, params, y, given, _ = case(name)
     basic = sv.SV("normal" if model.errors == "dpm" else model.errors)
