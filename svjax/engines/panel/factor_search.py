@@ -9,7 +9,6 @@ It then drops the factors that are missed least.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 _SPARE, _STEPS = 2, 30
 _MEMORY = 0.95  # a day, of the moving averages
@@ -23,6 +22,7 @@ class Guess(NamedTuple):
 
 def _local_mean(squares: np.ndarray, seen: np.ndarray) -> np.ndarray:
     """For each day, from the days on both sides of it but not from itself."""
+    from scipy.signal import lfilter
 
     def around(values: np.ndarray) -> np.ndarray:
         taps = [0, 1], [1, -_MEMORY]
