@@ -1,6 +1,8 @@
 """What a command-line run may do to its process, and the library may not."""
 
+import atexit
 import contextlib
+import gc
 import importlib
 import os
 import threading
@@ -36,6 +38,7 @@ class Program(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         _cache_compilations()
+        atexit.register(gc.freeze)  # collecting JAX's and pandas' objects one by one would delay the exit
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
             try:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -52,8 +53,11 @@ class _Scouted(NamedTuple):
 
 def _sifted(
     rng: np.random.Generator, sieve: Sieve, sample: _Scouted, more: Callable[[int], _Scouted]
-) -> tuple[_Scouted, np.ndarray]:
-    """As many draws that pass the sieve as there are in ``sample``, and the proposals that each took."""
+) -> tuple[_Scouted, np.ndarray, np.ndarray]:
+    """As many draws that pass the sieve as there are in ``sample``.
+
+    With them come the proposals that each took, and the log of the factor by which sifting raised its density.
+    """
     count, parts, places, proposed = len(sample.u), [], np.zeros(0, int), 0
     while True:
         chance = sieve.chance(sample.rough_log_weights)
@@ -63,7 +67,8 @@ def _sifted(
         if len(places) == count:
             break
         sample = more(int(min(1.02 * (count - len(places)) / chance.mean() + 64, 2**16)))
-    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts), np.diff(places, prepend=-1)
+    sample, tries = jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts), np.diff(places, prepend=-1)
+    return sample, tries, np.log(sieve.chance(sample.rough_log_weights) * tries.mean())
 
 
 @dataclass(frozen=True)
@@ -88,36 +93,36 @@ class Posterior:
         count: int,
         exact: bool = True,
         advance: Callable[[int], Any] | None = None,
-        sift: bool = True,
     ) -> Weighted:
         """Weigh new draws by the grid filter's likelihood, or if not ``exact`` by a rough one."""
-        quadrature = self.quadrature if exact or self.quadrature.scouted else replace(self.quadrature, level=DRAFT)
-
-        def scouted(count: int) -> _Scouted:
+        if not exact and self.quadrature.scouted:
             u, draws, log_ratio = self.propose(rng, proposal, count)
-            return _Scouted(u, draws, log_ratio, quadrature.place(draws))
+            return _weighted(u, draws, self.quadrature.rough_log_likelihood(draws), log_ratio)
+        if not exact:
+            draft = replace(self, quadrature=replace(self.quadrature, level=DRAFT))
+            return draft._on_grids(draft._scout(rng, proposal, count), advance)
+        scout = partial(self._scout, rng, proposal)
+        if self.quadrature.scouted:
+            sample = scout(count)
+            sieve = Sieve.thriftiest(sample.rough_log_weights, dearness(self.quadrature.model, sample.placement))
+            sample, tries, log_gain = _sifted(rng, sieve, sample, scout)
+            pool = self._on_grids(sample._replace(log_ratio=sample.log_ratio - log_gain), advance)
+            if not sieve.harmed(sample.rough_log_weights, pool.log_weights):
+                return replace(pool, tries=tries)
+            advance = None  # the bar is full already
+        return self._on_grids(scout(count), advance)
 
-        sample, sieve, tries = scouted(count), None, None
-        if exact and sift and quadrature.scouted:
-            sieve = Sieve.thriftiest(sample.rough_log_weights, dearness(quadrature.model, sample.placement))
-            sample, tries = _sifted(rng, sieve, sample, scouted)
+    def _scout(self, rng: np.random.Generator, proposal: Proposal, count: int) -> _Scouted:
+        u, draws, log_ratio = self.propose(rng, proposal, count)
+        return _Scouted(u, draws, log_ratio, self.quadrature.place(draws))
+
+    def _on_grids(self, sample: _Scouted, advance: Callable[[int], Any] | None) -> Weighted:
         u, draws, log_ratio, placement = sample
-        if sieve and tries is not None:
-            log_ratio = log_ratio - np.log(sieve.chance(sample.rough_log_weights) * tries.mean())
-        values = _finite_or_impossible(placement.rough_log_likelihood.astype(float))
-        if exact or not quadrature.scouted:
-            # A draw that needs a huge grid and has no chance of acceptance is rejected without one.
-            placement = placement.without(oversized(placement) & quadrature.hopeless(placement, log_ratio))
-            placement = placement.without(np.isinf(log_ratio))
-            values = quadrature.log_likelihood(draws, placement if exact else trimmed(placement), advance)
-        if not np.isfinite(values + log_ratio).any():
-            raise InputError(
-                "The data are impossible under these priors, to floating-point accuracy. "
-                "Check that the priors and any fixed values are in the units of the data."
-            )
-        if sieve and sieve.harmed(sample.rough_log_weights, values + log_ratio):
-            return self.weigh(rng, proposal, count, sift=False)
-        return Weighted(u, draws, values, values + log_ratio, tries=tries)
+        # A draw that needs a huge grid and has no chance of acceptance is rejected without one.
+        placement = placement.without(oversized(placement) & self.quadrature.hopeless(placement, log_ratio))
+        placement = placement.without(np.isinf(log_ratio))
+        placement = trimmed(placement) if self.quadrature.level == DRAFT else placement
+        return _weighted(u, draws, self.quadrature.log_likelihood(draws, placement, advance), log_ratio)
 
     def adapt(
         self, rng: np.random.Generator, training: int, start: Proposal | None = None, exact: bool = False
@@ -155,6 +160,16 @@ class Posterior:
         u = sample.u[:, self.space.shaped]
         shear = Shear.fitted(self.space.without_labels(), self.quadrature.observed, u, weights)
         return fit_mixture(rng, u, weights, shear)
+
+
+def _weighted(u: np.ndarray, draws: Draws, log_likelihood: np.ndarray, log_ratio: np.ndarray) -> Weighted:
+    log_likelihood = _finite_or_impossible(log_likelihood)
+    if not np.isfinite(log_likelihood + log_ratio).any():
+        raise InputError(
+            "The data are impossible under these priors, to floating-point accuracy. "
+            "Check that the priors and any fixed values are in the units of the data."
+        )
+    return Weighted(u, draws, log_likelihood, log_likelihood + log_ratio)
 
 
 def _finite_or_impossible(log_values: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from svjax.engines.shapes import choose_shapes, lanes_for
 from svjax.filters.grid import log_likelihood
 from svjax.filters.moves import Shape
 from svjax.filters.placement import Placement, Resolution, place
-from svjax.filters.rough import can_follow
+from svjax.filters.rough import can_follow, rough_log_likelihood
 from svjax.models.laws import Params
 from svjax.models.sv import SV
 
@@ -33,6 +33,7 @@ def take(tree: Any, index: Any) -> Any:
 
 
 _place = runner.compiled("model")(place)
+_rough_log_likelihood = runner.compiled("model")(rough_log_likelihood)
 
 
 @runner.compiled("model", "shape")
@@ -72,13 +73,18 @@ class Quadrature:
 
     def place(self, draws: Draws, foresee: int | None = None, detail: float = 10.0) -> Placement:
         """Scout every draw. See `svjax.filters.place` for ``foresee`` and `Resolution` for ``detail``."""
-        y, days, count = runner.pad_days(self.y), len(self.y), len(draws["mu"])
-        params = jax.tree.map(runner.as_real, draws)
         ratio, margin, _ = Resolution(1.55, 3.8) if self.level == DRAFT else LEVELS[self.level]
         resolution = Resolution(*runner.as_real([ratio, margin, detail]))
-        first = days if foresee is None else foresee
+        return self._scout(_place, draws, resolution, len(self.y) if foresee is None else foresee)
+
+    def rough_log_likelihood(self, draws: Draws) -> np.ndarray:
+        """The scout's, without the work of placing grids."""
+        return self._scout(_rough_log_likelihood, draws).astype(float)
+
+    def _scout(self, function: Callable, draws: Draws, *options: Any) -> Any:
+        y, params, count = runner.pad_days(self.y), jax.tree.map(runner.as_real, draws), len(draws["mu"])
         pieces = runner.run_all(
-            lambda batch: _place(self.model, take(params, batch[0]), y, days, resolution, first),
+            lambda batch: function(self.model, take(params, batch[0]), y, len(self.y), *options),
             runner.batches(np.arange(count), runner.lanes(256, 16 * len(y))),
         )
         return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *pieces)

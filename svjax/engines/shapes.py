@@ -15,7 +15,8 @@ from svjax.filters.placement import Placement
 from svjax.models.sv import SV
 
 _BYTES = 2**26  # of stored masses in one batch on a CPU
-_SPARE_COST = 200 * 48 * 27 * 2000  # work worth wasting to do without one more shape: 200 ordinary likelihoods
+_SPARE_COST = 200 * 48 * 27  # a day's work worth wasting to do without one more shape: 200 ordinary draws'
+_SHORT = 512  # days, up to which compiling takes far longer than filtering
 
 
 def cost(nodes: np.ndarray | int, band: np.ndarray | int) -> np.ndarray:
@@ -43,17 +44,18 @@ def _ladder(model: SV, short: bool) -> list[Shape]:
 
 def choose_shapes(model: SV, placement: Placement, days: int) -> list[tuple[Shape, np.ndarray]]:
     """Each shape in use, with the draws it serves. A draw too large for any gets the most nodes it can."""
-    ladder = _ladder(model, days <= 512)
+    ladder = _ladder(model, days <= _SHORT)
     nodes, bands = np.array(ladder).T
     wide_enough = (bands == 0) | (np.minimum(placement.band, np.inf if 0 in bands else bands.max())[:, None] <= bands)
     needed = np.minimum(placement.nodes, np.max(wide_enough * nodes, axis=1))
     fits = wide_enough & (needed[:, None] <= nodes)
     rung, costs = np.argmax(fits, axis=1), days * cost(nodes, bands)
+    spare = _SPARE_COST * (days if _SHORT < days < 2000 else 2000)
     used: list[int] = []
     for own in np.unique(rung)[::-1]:
         group = rung == own
         hosts = [host for host in used if fits[group, host].all()]
-        if hosts and group.sum() * (costs[hosts[-1]] - costs[own]) < _SPARE_COST:
+        if hosts and group.sum() * (costs[hosts[-1]] - costs[own]) < spare:
             rung[group] = hosts[-1]
         else:
             used.append(own)
@@ -69,7 +71,7 @@ def shape_for(model: SV, placement: Placement, days: int) -> Shape:
 def dearness(model: SV, placement: Placement) -> float:
     """Roughly, a typical draw's time on its grid over its time with the scout."""
     nodes, band = np.median(np.nan_to_num([placement.nodes, placement.band], nan=0, posinf=0), axis=1).astype(int)
-    return float(cost(nodes, band) * layers(model, Shape(nodes, band)) / 600)
+    return float(cost(nodes, band) * layers(model, Shape(nodes, band)) / 450)
 
 
 def oversized(placement: Placement) -> np.ndarray:
@@ -88,7 +90,7 @@ def lanes_for(model: SV, shape: Shape, days: int, kept_days: int = 0) -> int:
     """A power of two that keeps one day's work in cache, and the stored masses in bounds."""
     work = cost(*shape) * layers(model, shape)
     rebuilt = model.feedback and shape.band and layers(model, shape) == 1  # so no matrix is stored
-    cached = 64 if work < 2000 or rebuilt else 32 if work < 4000 else 16
+    cached = 64 if work < 3000 or rebuilt else 32 if work < 5000 else 16
     masses = 4 * kept_days * shape.nodes * layers(model, shape)
     affordable = 1 << max(0, (_BYTES // max(1, masses)).bit_length() - 1)
     return runner.lanes(min(cached, affordable), 3 * masses + 16 * (int(work) + days))

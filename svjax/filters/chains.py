@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from svjax.filters.moves import Moves, Shape, carried, lattice_normal, pad
+from svjax.filters.moves import Moves, Shape, carried, contract, lattice_normal, pad
 from svjax.models.dynamics import State
 from svjax.models.laws import Params
 from svjax.models.special import LOG_ROOT_2PI
@@ -189,6 +189,7 @@ class StepChain(RegimeChain):
         return super()._start() * self._normal(noise, sd * jnp.sqrt((1 - phi) * (1 + phi)))
 
     def _arranged(self, moves: Moves) -> Moves:
+        moves.keep(0, -3)
         return moves
 
     def _shifted(self, layered: Array, sign: int) -> Array:
@@ -198,21 +199,23 @@ class StepChain(RegimeChain):
         flat = jnp.pad(pad(layered, band).reshape(-1, lanes), ((0, count), (0, 0)))
         return flat[skip : skip + count * length].reshape(count, length, lanes)[:, :n]
 
-    def _by_regime(self, step: Callable[[Array, Array], Array], moves: Moves, layered: Array) -> Array:
-        """``step(leaving (steps, last steps or 1, nodes, lanes), layers)`` within each regime."""
-        leaving = moves.leaving if self.model.regimes > 1 else moves.leaving[:, None]
-        return jnp.stack([step(leaving[:, regime], layers) for regime, layers in enumerate(layered)])
+    def _by_regime(self, step: Callable[[Array, Array], Array], matrix: Array, axis: int, layered: Array) -> Array:
+        """``step(matrix, layers)`` within each regime. If there are several, the matrix has them on this axis."""
+        matrices = jnp.moveaxis(matrix, axis, 0) if self.model.regimes > 1 else [matrix]
+        return jnp.stack([step(own, layers) for own, layers in zip(matrices, layered, strict=True)])
 
     def predict(self, padded: Array, day: Array | None = None) -> Array:
-        def step(leaving: Array, masses: Array) -> Array:
-            if leaving.shape[1] == 1:  # the next step does not depend on the last
-                return self._shifted(leaving[:, 0] * jnp.sum(masses, axis=0), 1)
-            return self._shifted(jnp.asarray(sum(leaving[:, k] * layer for k, layer in enumerate(masses))), 1)
+        def step(matrix: Array, masses: Array) -> Array:  # (steps, nodes, last steps or 1, lanes)
+            if matrix.shape[-2] == 1:  # the next step does not depend on the last
+                masses = jnp.sum(masses, axis=0, keepdims=True)
+            return self._shifted(contract(matrix, lambda k: masses[k]), 1)
 
-        return self.rows(self._by_regime(step, self._fixed or self._moves(day), self._switched(self._layered(padded))))
+        moves = self._fixed or self._moves(day)
+        return self.rows(self._by_regime(step, moves.along(-3), 1, self._switched(self._layered(padded))))
 
     def _expect(self, moves: Moves, padded: Array) -> Array:
-        def step(leaving: Array, values: Array) -> Array:
-            return jnp.asarray(sum(row * layer for row, layer in zip(leaving, self._shifted(values, -1), strict=True)))
+        def step(matrix: Array, values: Array) -> Array:  # (last steps or 1, nodes, steps, lanes)
+            shifted = self._shifted(values, -1)
+            return contract(matrix, lambda k: shifted[k])
 
-        return self.rows(self._switched(self._by_regime(step, moves, self._layered(padded)), back=True))
+        return self.rows(self._switched(self._by_regime(step, moves.along(0), 0, self._layered(padded)), back=True))

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import reduce
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -46,14 +47,27 @@ def _total(terms: Callable[[int], Array], count: int) -> Array:
     return reduce(jnp.add, map(terms, range(count)))
 
 
+def contract(matrix: Array, values: Callable[[int], Array]) -> Array:
+    """The sum over k of ``matrix[..., k, :] * values(k)``.
+
+    With k next to the lanes the matrix is read straight through, twice as fast as with a stream for each diagonal.
+    """
+    return _total(lambda k: matrix[..., k, :] * values(k), matrix.shape[-2])
+
+
 def _apply(matrix: Array, values: Array) -> Array:
-    """``matrix (from, ..., to, lanes)`` applied to ``values (..., from, lanes)``."""
-    if len(matrix) <= 96:
-        return _total(lambda j: matrix[j] * values[..., j : j + 1, :], len(matrix))
-    size = math.gcd(len(matrix), 16)  # slower, but a longer sum takes too long to compile
-    matrix = matrix.reshape(-1, size, *matrix.shape[1:])
-    values = jnp.moveaxis(values, -2, 0)[..., None, :].reshape(-1, size, *values.shape[:-2], 1, values.shape[-1])
-    return jnp.sum(_total(lambda j: matrix[:, j] * values[:, j], size), axis=0)
+    """``matrix (..., to, from, lanes)`` applied to ``values (..., from, lanes)``."""
+    count = values.shape[-2]
+    size = count if count <= 96 else math.gcd(count, 32)  # a longer sum takes too long to compile
+
+    def part(i: Array | int) -> Array:
+        columns, rows = (jax.lax.dynamic_slice_in_dim(each, i * size, size, -2) for each in (matrix, values))
+        return contract(columns, lambda j: rows[..., j : j + 1, :])
+
+    if size == count:
+        return part(0)
+    zeros = jnp.zeros_like(jax.eval_shape(part, 0))
+    return jax.lax.fori_loop(0, count // size, lambda i, total: total + part(i), zeros)
 
 
 def carried(part: Part, spacing: Array, padded: Array, shape: Shape) -> Array:
@@ -84,6 +98,7 @@ class Moves:
 
     def __init__(self, mass: Callable[[Array], Array], shape: Shape, axes: int) -> None:
         self.shape = n, band = shape
+        self._kept: dict[int, Array] = {}
         if band:
             steps = jnp.arange(-band, band + 1)
             self.leaving = mass(steps.reshape(-1, *[1] * axes))  # (steps, ..., from, lanes)
@@ -91,21 +106,32 @@ class Moves:
             steps = jnp.arange(n)[:, None] - jnp.arange(n)
             self.leaving = mass(steps.reshape(n, *[1] * (axes - 2), n, 1))  # (to, ..., from, lanes)
 
+    def along(self, axis: int) -> Array:
+        """``leaving`` as `contract` takes it, to sum over this axis."""
+        return self._kept[axis] if axis in self._kept else jnp.moveaxis(self.leaving, axis, -2)
+
+    def keep(self, *axes: int) -> None:
+        """Lay those out now, and not again in each day of a loop."""
+        self._kept = {axis: self.along(axis) for axis in axes}
+
     def arrange(self) -> None:
-        """Store the matrix by target too. It pays if `forward` is called many times."""
+        """Store the matrix in the orders that `forward` and `backward` read it. That pays over many days."""
         n, band = self.shape
+        self.keep(0)
         if band:
             sources = jnp.clip(jnp.arange(n) - jnp.arange(-band, band + 1)[:, None], 0, n - 1)
-            self.arriving = jnp.moveaxis(self.leaving[jnp.arange(2 * band + 1)[:, None], ..., sources, :], 1, -2)
+            arriving = jnp.moveaxis(self.leaving[jnp.arange(2 * band + 1)[:, None], ..., sources, :], 1, -2)[::-1]
         else:
-            self.arriving = self.leaving.swapaxes(0, -2)
+            arriving = self.leaving.swapaxes(0, -2)
+        self._arriving = jnp.moveaxis(arriving, 0, -2)
+
+    def _product(self, matrix: Array, padded: Array) -> Array:
+        n, band = self.shape
+        return contract(matrix, lambda k: padded[..., k : k + n, :]) if band else _apply(matrix, padded)
 
     def forward(self, padded: Array) -> Array:
         """Tomorrow's masses from today's padded ones, once arranged."""
-        n, band = self.shape
-        if not band:
-            return _apply(self.arriving, padded)
-        return _total(lambda k: self.arriving[-1 - k] * padded[..., k : k + n, :], 2 * band + 1)
+        return self._product(self._arriving, padded)
 
     def forward_once(self, masses: Array) -> Array:
         """Tomorrow's masses from today's, for a matrix that serves one day only."""
@@ -117,7 +143,4 @@ class Moves:
 
     def backward(self, padded: Array) -> Array:
         """At each of today's nodes, the expectation of a padded function of tomorrow's."""
-        n, band = self.shape
-        if not band:
-            return _apply(self.leaving, padded)
-        return _total(lambda k: self.leaving[k] * padded[..., k : k + n, :], 2 * band + 1)
+        return self._product(self.along(0), padded)

@@ -17,7 +17,7 @@ from jax import Array
 
 from svjax.models import volume
 from svjax.models.laws import Params
-from svjax.models.special import log1p
+from svjax.models.special import log1p, once
 from svjax.models.sv import SV, Observation
 
 POINTS, WEIGHTS = (-math.sqrt(3), 0.0, math.sqrt(3)), (1 / 6, 2 / 3, 1 / 6)
@@ -43,21 +43,26 @@ def absorb(
     model: SV, observation: Callable[[Array], Observation], mean: Array, variance: Array, day: Array
 ) -> tuple[Array, Array, Array]:
     """The mean and variance of a normal state once the day is seen, and the day's log density."""
-    pair, points = jnp.array([-0.25, 0.25])[:, None], jnp.asarray(POINTS)[:, None]
-    square = 1 + jnp.sum(16 * pair * observation(mean + pair)(day), axis=0)  # e^2, if errors are normal
+    score = jax.jvp(lambda x: observation(x)(day), (mean,), (jnp.ones_like(mean),))[1]
+    square = jnp.clip(1 + 2 * score, 0, 1e25)  # e^2, if errors are normal
     half = jnp.where(jnp.isnan(model.returns_of(day)), 0, jnp.minimum(variance / 2, 20))
-    w = _lambert_w(half * jnp.clip(square, 0, 1e25) * jnp.exp(half))
-    width = jnp.sqrt(variance / (1 + w))
-    offsets = w - half + width * points
-    logs = jnp.log(jnp.asarray(WEIGHTS))[:, None] + points**2 / 2
-    logs += observation(mean + offsets)(day) - offsets**2 / (2 * variance)
-    top = jnp.max(logs, axis=0)
-    weights = jnp.exp(logs - top)
-    total = jnp.sum(weights, axis=0)
-    first = jnp.sum(weights * points, axis=0) / total
-    second = jnp.sum(weights * points**2, axis=0) / total - first**2
-    log_density = top + jnp.log(total * jax.lax.rsqrt(1 + w))
-    return mean + w - half + width * first, width**2 * jnp.clip(second, 0.25, 2), log_density
+    w = _lambert_w(once(half * square * jnp.exp(half)))
+    mode, shrink, precision = w - half, jax.lax.rsqrt(1 + w), 1 / variance
+    width = jnp.sqrt(variance) * shrink
+
+    def log_integrand(point: float) -> Array:
+        offset = mode + point * width
+        return observation(mean + offset)(day) + (point**2 - offset**2 * precision) / 2
+
+    middle = once(log_integrand(0.0))
+    below, above = (
+        jnp.exp(jnp.minimum(log_integrand(p) - middle, 60)) * (WEIGHTS[0] / WEIGHTS[1]) for p in POINTS[::2]
+    )
+    share = 1 / (1 + below + above)
+    first = POINTS[2] * (above - below) * share
+    second = POINTS[2] ** 2 * (above + below) * share - first**2
+    log_density = middle + jnp.log((1 + below + above) * shrink * WEIGHTS[1])
+    return mean + mode + width * first, width**2 * jnp.clip(second, 0.25, 2), log_density
 
 
 def survey(model: SV, params: Params, y: Array, days: Array | int, margin: Array, foresee: Array) -> Survey:

@@ -21,10 +21,8 @@ def sifted(rng, rough):
 
     first = scouted(2000)
     sieve = Sieve.thriftiest(first.rough_log_weights, dearness=20)
-    sample, tries = _sifted(rng, sieve, first, scouted)
-    logs = (
-        stats.norm.logpdf(sample.u) + sample.log_ratio - np.log(sieve.chance(sample.rough_log_weights) * tries.mean())
-    )
+    sample, tries, log_gain = _sifted(rng, sieve, first, scouted)
+    logs = stats.norm.logpdf(sample.u) + sample.log_ratio - log_gain
     return sample.u, logs, tries, sieve.harmed(sample.rough_log_weights, logs)
 
 

@@ -11,7 +11,7 @@ from scripts.benchmarks import peers
 from scripts.benchmarks.measure import STUDY_PRIORS, against, in_fresh_process, series, show, timed
 from tests import shared_data
 
-SERIES, DAYS, DRAWS, ESS = 1000, 1000, 500, 400
+SERIES, DAYS, DRAWS, ESS = 1000, 1000, 250, 400
 PEER_SERIES = ("simulated-0", "simulated-1")
 
 
