@@ -7,3 +7,10 @@ class InputError(ValueError):
 
 class ConvergenceWarning(UserWarning):
     """A result was computed but is doubtful. The message says why, and what to try."""
+
+
+def impossible_data() -> InputError:
+    return InputError(
+        "The data are impossible under these priors, to floating-point accuracy. "
+        "Check that the priors and any fixed values are in the units of the data."
+    )

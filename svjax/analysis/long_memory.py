@@ -50,11 +50,8 @@ def _expand(posterior: LongMemoryPosterior, u: np.ndarray, axes: np.ndarray) -> 
 def criteria(posterior: LongMemoryPosterior, rng: np.random.Generator, chains: Chains) -> pd.Series:
     """The entries of `svjax.analysis.criteria.criteria`."""
     filters, pool, space = posterior.filters, chains.pool, posterior.space
-    name, days, loglik = (
-        filters.model.name,
-        int(np.isfinite(filters.returns).sum()),
-        filters.precise(rng, chains.point()),
-    )
+    name, days = filters.model.name, int(np.isfinite(filters.returns).sum())
+    loglik = filters.precise(rng, chains.point())
     if pool is None:
         return criteria_at_a_point(name, days, loglik)
 
@@ -65,8 +62,6 @@ def criteria(posterior: LongMemoryPosterior, rng: np.random.Generator, chains: C
 
     moved = batch_error(filters.rough_log_likelihood(near_the_point(chains))[1:])
     loglik = loglik._replace(se=float(np.hypot(loglik.se, moved)))
-    expected, penalised = (
-        _expected_log_likelihood(posterior, rng, pool),
-        bpic(space, pool, partial(_expand, posterior), 0.02, top),
-    )
+    expected = _expected_log_likelihood(posterior, rng, pool)
+    penalised = bpic(space, pool, partial(_expand, posterior), 0.02, top)
     return criteria_table(name, len(space.free), days, loglik, expected, penalised, log_evidence(pool.log_weights))

@@ -10,7 +10,7 @@ import pandas as pd
 from svjax.analysis.convergence import convergence_doubts
 from svjax.analysis.criteria import comparison, criteria, criteria_doubts
 from svjax.api import validation as check
-from svjax.api.presenting import Reported, Saved, collected_doubts
+from svjax.api.presenting import Reported, Saved
 from svjax.engines import chib, importance
 from svjax.engines.weights import POOR, unreliable
 from svjax.exceptions import InputError
@@ -100,7 +100,7 @@ def compare(fits: "Mapping[Any, Fit] | Iterable[Fit]", *, evidence: str = "impor
             )
     rows, doubts, cautions = {}, [], []
     for label, fit in zip(labels, listed, strict=True):
-        with collected_doubts() as found:
+        with check.collected_doubts() as found:
             rows[label] = fit.criteria(evidence=evidence, seed=seed)
         check.warn(found)
         lesser = criteria_doubts(rows[label])  # these leave the evidence, and so the ranking, sound

@@ -1,6 +1,5 @@
 """Run the job of one series, or those of many, under the user's memory budget and checkpoint."""
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, Protocol, TypeVar
@@ -13,7 +12,7 @@ from svjax.api.covariates import on_index
 from svjax.api.frames import as_pandas
 from svjax.api.many import Many
 from svjax.engines import runner
-from svjax.exceptions import ConvergenceWarning, InputError
+from svjax.exceptions import InputError
 
 _NAMED = 5  # series in one warning
 _FAULTS = InputError, np.linalg.LinAlgError, ArithmeticError  # that one series' data can cause
@@ -125,16 +124,16 @@ def run_many(
 ) -> Kind:  # fmt: skip
     """``prepare(y, regressors=, volume=)`` gives one series' job."""
     columns, volumes = _columns(frame, "The table of returns"), {} if volume is None else _columns(volume, "volume")
-    jobs, errors, doubts = {}, {}, {}
+    jobs, errors = {}, {}
+    doubts: dict[Any, list[str]] = {}
     for name, y in columns.items():
-        with warnings.catch_warnings(record=True, action="always", category=ConvergenceWarning) as caught:
-            try:
-                if volume is not None and name not in volumes:
-                    raise InputError("volume has no column of this name.")
+        try:
+            if volume is not None and name not in volumes:
+                raise InputError("volume has no column of this name.")
+            with check.collected_doubts() as doubts[name]:
                 jobs[name] = _prepared(prepare, y, regressors=regressors, volume=volumes.get(name))
-                doubts[name] = [str(warning.message) for warning in caught or ()]
-            except InputError as error:
-                errors[name] = str(error)
+        except InputError as error:
+            errors[name] = str(error)
     results, each = {}, [job.identity for job in jobs.values()]
     if jobs:
         with running({key: [own[key] for own in each] for key in each[0]}, memory, checkpoint):

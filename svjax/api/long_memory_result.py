@@ -8,14 +8,12 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from svjax.analysis.convergence import convergence_doubts
 from svjax.analysis.criteria import criteria_doubts
 from svjax.analysis.long_memory import criteria
 from svjax.api import validation as check
-from svjax.api.appending import append_returns
-from svjax.api.covariates import Covariates
 from svjax.api.forecasting import Forecaster, days_ahead
 from svjax.api.result import Fit
+from svjax.engines.chains import Chains
 from svjax.engines.long_memory import predictive, sampling
 from svjax.engines.long_memory.forecasting import Origin
 from svjax.engines.long_memory.jumps import jump_means
@@ -119,28 +117,8 @@ class LongMemoryFit(Fit):
     ) -> pd.DataFrame:
         raise InputError("A long-memory fit cannot be reweighted to other priors. Fit again, and use sv.compare.")
 
-    def update(
-        self,
-        new_returns: Any,
-        *,
-        regressors: Any = None,
-        volume: Any = None,
-        zeros: str = "keep",
-        seed: int = 0,
-        progress: bool = True,
-    ) -> Fit:
-        """A new fit of these returns followed by the new ones, under the same priors. It is always ``refitted``."""
-        y, rng = append_returns(self.y, new_returns, zeros), check.generator(seed)
-        if len(y) == len(self.y):
-            return self
-        covariates = self.covariates.followed_by(
-            Covariates.of(self.model.base, y.index[len(self.y) :], regressors, volume)
-        )
-        space, (chains, draws) = Space.of(self.priors), self.draws["mu"].shape
-        posterior = LongMemoryPosterior(Filters(self.model, covariates.days(self.model.base, y.to_numpy())), space)
-        result = replace(
-            self, y=y, covariates=covariates, chains=sampling.sample(posterior, rng, chains, draws, progress)
-        )
-        result.info["update"] = "refitted"
-        check.warn(result.chains.doubts + convergence_doubts(result._summary.loc[list(space.free)]))
-        return result
+    def _updated(self, rng: np.random.Generator, days: np.ndarray, progress: bool) -> tuple[Chains, list[str]]:
+        posterior = LongMemoryPosterior(Filters(self.model, days), Space.of(self.priors))
+        chains, draws = self.draws["mu"].shape
+        run = sampling.sample(posterior, rng, chains, draws, progress)
+        return replace(run, info=run.info | {"update": "refitted"}), []

@@ -1,27 +1,8 @@
 """What results share: pictures, reports and files. The layers that do the work are imported when first asked for."""
 
 import os
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-
-from svjax.exceptions import ConvergenceWarning
-
-
-@contextmanager
-def collected_doubts() -> Iterator[list[str]]:
-    """Hold back the block's `ConvergenceWarning`s. Their texts are in the list once it has ended."""
-    doubts: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ConvergenceWarning)
-        yield doubts
-    for warning in caught:
-        if issubclass(warning.category, ConvergenceWarning):
-            doubts.append(str(warning.message))
-        else:
-            warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
 
 
 class Saved:

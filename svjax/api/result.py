@@ -235,17 +235,17 @@ class Fit(Sampled):
         rng = np.random.default_rng([check.check_count("seed", seed, least=0), old])
         if len(y) == old:
             return self
-        posterior, pool, doubts = self._pooled
-        covariates = self.covariates.followed_by(Covariates.of(self.model, y.index[old:], regressors, volume))
-        days = covariates.days(self.model, y.to_numpy())
-        posterior = replace(posterior, quadrature=replace(posterior.quadrature, y=days))
-        result = replace(
-            self,
-            y=y,
-            covariates=covariates,
-            chains=online.update(posterior, rng, pool, old, self.draws["mu"].shape, progress),
-        )
-        check.warn(doubts + result.chains.doubts)
+        model = base_of(self.model)
+        covariates = self.covariates.followed_by(Covariates.of(model, y.index[old:], regressors, volume))
+        chains, doubts = self._updated(rng, covariates.days(model, y.to_numpy()), progress)
+        result = replace(self, y=y, covariates=covariates, chains=chains)
+        check.warn(doubts + chains.doubts)
         if result.info.get("distinct_draws", 0) < 3 * MIN_ESS:  # otherwise this would only cost time
-            check.warn(convergence_doubts(result._summary.loc[list(posterior.space.free)]))
+            check.warn(convergence_doubts(result._summary.loc[list(Space.of(self.priors).free)]))
         return result
+
+    def _updated(self, rng: np.random.Generator, days: np.ndarray, progress: bool) -> tuple[Chains, list[str]]:
+        """Chains for the longer series, and any doubts that they inherit."""
+        posterior, pool, doubts = self._pooled
+        posterior = replace(posterior, quadrature=replace(posterior.quadrature, y=days))
+        return online.update(posterior, rng, pool, len(self.y), self.draws["mu"].shape, progress), doubts

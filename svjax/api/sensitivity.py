@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from svjax.analysis.convergence import MIN_ESS
 from svjax.api import fitting
 from svjax.api import validation as check
 from svjax.api.result import Fit
 from svjax.engines import importance
-from svjax.engines.weights import effective_size, normalise
+from svjax.engines.weights import effective_size, normalise, unreliable
 from svjax.exceptions import InputError
 from svjax.models.prior_sets import PriorSet, resolve_priors
 from svjax.models.priors import Prior
 
-_MIN_ESS = 400
 _TAILS = [0.025, 0.975]
 
 
@@ -37,7 +37,7 @@ def _reweighted(fit: Fit, priors: PriorSet) -> np.ndarray | None:
             with np.errstate(all="ignore"):
                 logs = logs + new.log_density(values) - old.log_density(values)
             logs = np.where(np.isfinite(logs) & (new.low < values) & (values < new.high), logs, -np.inf)
-    return None if importance.unreliable(logs, _MIN_ESS / len(logs)) else logs
+    return None if unreliable(logs, MIN_ESS / len(logs)) else logs
 
 
 def _describe(values: np.ndarray, weights: np.ndarray) -> dict[str, float]:

@@ -3,7 +3,8 @@
 import os
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import Any
 
@@ -26,6 +27,20 @@ def warn(doubts: Iterable[str]) -> None:
         frame, level = frame.f_back, level + 1
     for doubt in doubts:
         warnings.warn(doubt, ConvergenceWarning, stacklevel=level)
+
+
+@contextmanager
+def collected_doubts() -> Iterator[list[str]]:
+    """Hold back the block's `ConvergenceWarning`s. Their texts are in the list once it has ended."""
+    doubts: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ConvergenceWarning)
+        yield doubts
+    for warning in caught:
+        if issubclass(warning.category, ConvergenceWarning):
+            doubts.append(str(warning.message))
+        else:
+            warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
 
 
 def label(index: pd.Index, position: int) -> str:

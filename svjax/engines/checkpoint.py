@@ -4,6 +4,7 @@ Given its seed, an engine asks for the same work in the same order every time. S
 results at no cost, and goes on from where they end. Of a Markov chain's state, which is large, only the latest is kept.
 """
 
+import hashlib
 import json
 import os
 import time
@@ -11,11 +12,13 @@ import zipfile
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import jax
 
+from svjax.engines import hosts
 from svjax.engines.atomic import atomic_write
 from svjax.engines.packing import pack, unpack
 from svjax.exceptions import InputError
@@ -127,3 +130,20 @@ class Journal:
         for path in set(self.folder.glob("svjax-state-*.zip")) - {latest}:
             path.unlink(missing_ok=True)
         self._due = time.monotonic() + max(_INTERVAL, _PATIENCE * (time.monotonic() - began))
+
+
+def open_journal(folder: Any, identity: Mapping[str, str], shared: bool) -> Journal:
+    """If the run is ``shared`` among processes, all of them read it and the first writes it."""
+    if not shared:
+        return Journal(folder, identity, writes=True)
+    journal = cache(lambda: Journal(folder, identity, writes=jax.process_index() == 0))
+    if len(set(hosts.together(lambda: journal().recorded))) > 1:
+        raise InputError(f"The processes see different files in {folder}. Put the checkpoint on a shared disk.")
+    return journal()
+
+
+@cache
+def code_digest() -> str:
+    """Of svjax's source and JAX's version, since other code would ask for other work."""
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files) + jax.__version__.encode()).hexdigest()

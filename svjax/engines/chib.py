@@ -10,6 +10,7 @@ The numerator averages over the full run, and the denominator over a reduced run
 drawn from q. Many short chains start at the fit's own draws, so their spread gives the standard error.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -94,6 +95,10 @@ def _sweeps(
     return jax.vmap(chain)(seeds, states)
 
 
+def _some_sweeps(fixed: tuple, chains: tuple, index: np.ndarray) -> tuple[SVState, _Terms]:
+    return _sweeps(*fixed, *take(chains, index))
+
+
 def _log_mean(log_flows: np.ndarray) -> Estimate:
     """Of an array (chains, sweeps) whose rows are independent."""
     top = log_flows.max()
@@ -112,9 +117,7 @@ def log_evidence(posterior: Posterior, rng: np.random.Generator, u: np.ndarray) 
         for chunk in range(chunks):
             fixed = recipe, space, y, len(quadrature.y), jax.tree.map(runner.as_real, q), fresh and not chunk, full
             chains = rng.integers(2**31, size=count, dtype=np.int32), states
-            jobs = [(*fixed, *take(chains, index)) for index, _ in runner.batches(np.arange(count), lanes)]
-            pieces = runner.run_all(lambda job: _sweeps(*job), jobs)
-            states, terms = jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *pieces)
+            states, terms = runner.in_batches(partial(_some_sweeps, fixed, chains), np.arange(count), lanes)
             kept.append(terms)
         return states, jax.tree.map(lambda *leaves: np.concatenate(leaves, axis=1), *kept)
 

@@ -5,8 +5,10 @@ likelihoods computed in parallel. The Metropolis chain then runs over the stored
 no proposal fits the posterior well, Hamiltonian Monte Carlo runs on the same density instead.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,7 +16,6 @@ from svjax.engines import runner
 from svjax.engines.chains import Chains
 from svjax.engines.marginal_hmc import run_hmc
 from svjax.engines.posterior import Posterior, Weighted
-from svjax.engines.proposal import Proposal
 from svjax.engines.quadrature import FINEST, TOLERANCE, Draws, take
 from svjax.engines.weights import (
     DEGRADED,
@@ -31,15 +32,20 @@ SAMPLERS = ("auto", "independence", "hmc")
 BURN_IN = 24
 _MANY_PARAMETERS = 30
 _MOST_POOLS = 16
+Pool = TypeVar("Pool", bound=Weighted)
 
 
 def sample(
-    posterior: Posterior, rng: np.random.Generator, chains: int, draws: int, sampler: str, progress: bool
-) -> Chains:
-    """Run the chains, on finer grids until the likelihood at their draws is accurate."""
+    posterior: Posterior, rng: np.random.Generator, chains: int, draws: int, sampler: str, progress: bool,
+    earlier: Weighted | None = None,
+) -> Chains:  # fmt: skip
+    """Run the chains, on finer grids until the likelihood at their draws is accurate.
+
+    The pool of an ``earlier`` run on this posterior saves the search for it.
+    """
     while True:
         with runner.progress_bar(progress, chains * draws, "sampling", "draws") as bar:
-            run = _run(posterior, rng, chains, draws, sampler, bar)
+            run = _run(posterior, rng, chains, draws, sampler, bar, earlier)
         flat = {name: column.ravel() for name, column in run.draws.items()}
         probes = _probes(rng, flat) if posterior.space.free else np.zeros(1, int)
         error = posterior.quadrature.error(take(flat, probes), np.asarray(run.log_likelihood).ravel()[probes])
@@ -65,7 +71,15 @@ def _probes(rng: np.random.Generator, draws: Draws) -> np.ndarray:
     return np.concatenate([tails, rng.integers(count, size=max(8, 32 - len(tails)))])
 
 
-def _run(posterior: Posterior, rng: np.random.Generator, chains: int, draws: int, sampler: str, bar: Any) -> Chains:
+def _run(
+    posterior: Posterior,
+    rng: np.random.Generator,
+    chains: int,
+    draws: int,
+    sampler: str,
+    bar: Any,
+    earlier: Weighted | None,
+) -> Chains:
     if not posterior.space.free:
         params = posterior.space.constrain(np.zeros((chains, draws, 0)))[0]
         value = posterior.quadrature.log_likelihood(take(params, (0, slice(1))))[0]
@@ -73,15 +87,13 @@ def _run(posterior: Posterior, rng: np.random.Generator, chains: int, draws: int
     if sampler == "auto" and len(posterior.space.free) > _MANY_PARAMETERS:
         sampler = "hmc"
     count = 1024 if sampler == "hmc" else max(512, chains * (draws + BURN_IN))
-    pool, proposal = _best_pool(posterior, rng, count, bar)
-    if sampler != "hmc" and (more := count * further_pools(pool.efficiency)):
-        bar.reset(more)
-        pool = pool.joined(posterior.weigh(rng, proposal, more, advance=bar.update))
-    while sampler != "hmc" and pool.efficiency >= HOPELESS and len(pool.u) < _MOST_POOLS * count:
-        if not unreliable(pool.log_weights, HOPELESS):
-            break
-        bar.reset(len(pool.u))  # a heavy weight or two may only need diluting, which is far cheaper than HMC
-        pool = pool.joined(posterior.weigh(rng, proposal, len(pool.u), advance=bar.update))
+    pool, weigh = _best_pool(posterior, rng, count, bar, earlier)
+    if sampler != "hmc":
+        pool = grown(pool, count * further_pools(pool.efficiency), weigh, bar)
+        # A heavy weight or two may only need diluting, which is far cheaper than HMC.
+        most = _MOST_POOLS * count
+        while pool.efficiency >= HOPELESS and len(pool.u) < most and unreliable(pool.log_weights, HOPELESS):
+            pool = grown(pool, len(pool.u), weigh, bar)
     weights = normalise(pool.log_weights)
     info = {"efficiency": pool.efficiency, "pareto_k": pareto_k(weights)}
     poor = pool.efficiency < HOPELESS or heavy_tailed(weights, info["pareto_k"])
@@ -96,16 +108,28 @@ def _run(posterior: Posterior, rng: np.random.Generator, chains: int, draws: int
     return replace(run, info=run.info | info, doubts=[doubt] if poor else [], pool=None if poor else pool)
 
 
-def _best_pool(posterior: Posterior, rng: np.random.Generator, count: int, bar: Any) -> tuple[Weighted, Proposal]:
-    """Exactly weighted draws and their proposal, which is fitted again to them up to twice if that promises much."""
+def grown(pool: Pool, more: int, weigh: Callable[..., Pool], bar: Any) -> Pool:
+    """With so many more exactly weighted draws from the same proposal."""
+    if not more:
+        return pool
+    bar.reset(more)
+    return pool.joined(weigh(more, exact=True, advance=bar.update))
+
+
+def _best_pool(
+    posterior: Posterior, rng: np.random.Generator, count: int, bar: Any, pool: Weighted | None
+) -> tuple[Weighted, Callable[..., Weighted]]:
+    """Exactly weighted draws, and how to get more. The proposal is fitted again up to twice if that promises much."""
     quadrature = posterior.quadrature
     # Where exact weights cost many rough ones, train for longer, and do not throw a pool away for a modest gain.
     dear = quadrature.scouted and not quadrature.model.has_plain_steps
     training = 4096 if dear else int(np.clip(count // 512 * 256, 1024, 4096))
-    proposal, before = posterior.adapt(rng, training), 0.0
+    proposal, before = posterior.refit(rng, pool) if pool else posterior.adapt(rng, training), 0.0
     for retries_left in (2, 1, 0):
         bar.reset(count)
-        pool = posterior.weigh(rng, proposal, count, advance=bar.update)
+        # Sifting would put the scout's errors back into a proposal that was fitted to exact weights.
+        weigh = partial(posterior.weigh, rng, proposal, sift=dear or pool is None)
+        pool = weigh(count, advance=bar.update)
         # A chain stays on a draw for about as many steps as its weight is times the mean.
         sticky = pool.efficiency > DEGRADED and normalise(pool.log_weights).max() > max(0.005, 20 / count)
         improving, misled = max(0.15, 1.2 * before) < pool.efficiency < DEGRADED, pool.efficiency < 2 * HOPELESS
@@ -114,7 +138,7 @@ def _best_pool(posterior: Posterior, rng: np.random.Generator, count: int, bar: 
         proposal, before = posterior.refit(rng, pool), pool.efficiency
         if misled:  # by the scout
             proposal = posterior.adapt(rng, training, proposal, exact=True)
-    return pool, proposal
+    return pool, weigh
 
 
 def chains_over(rng: np.random.Generator, pool: Weighted, chains: int, draws: int) -> Chains:

@@ -25,11 +25,14 @@ class ReturnGrid(NamedTuple):
     u: Values
 
     @classmethod
+    def reaching(cls, scale: float, largest: float) -> "ReturnGrid":
+        end = np.arcsinh(largest / scale)
+        return cls(float(scale), np.linspace(-end, end, 192))
+
+    @classmethod
     def covering(cls, draws: Draws, placement: Placement) -> "ReturnGrid":
         lowest, highest = placement.bounds(draws["mu"], 0.1)
-        scale = 0.4 * np.exp(lowest / 2)
-        end = np.arcsinh(300 * np.exp(highest / 2) / scale)
-        return cls(float(scale), np.linspace(-end, end, 192))
+        return cls.reaching(0.4 * np.exp(lowest / 2), 300 * np.exp(highest / 2))
 
     @property
     def returns(self) -> Values:

@@ -13,7 +13,7 @@ from svjax.engines.quadrature import DRAFT, Draws, Quadrature, take
 from svjax.engines.shapes import dearness, oversized, trimmed
 from svjax.engines.shear import Shear
 from svjax.engines.weights import Sieve, effective_size, normalise, temper
-from svjax.exceptions import InputError
+from svjax.exceptions import impossible_data
 from svjax.filters.placement import Placement
 from svjax.models.space import Space
 
@@ -93,6 +93,7 @@ class Posterior:
         count: int,
         exact: bool = True,
         advance: Callable[[int], Any] | None = None,
+        sift: bool = True,
     ) -> Weighted:
         """Weigh new draws by the grid filter's likelihood, or if not ``exact`` by a rough one."""
         if not exact and self.quadrature.scouted:
@@ -102,7 +103,7 @@ class Posterior:
             draft = replace(self, quadrature=replace(self.quadrature, level=DRAFT))
             return draft._on_grids(draft._scout(rng, proposal, count), advance)
         scout = partial(self._scout, rng, proposal)
-        if self.quadrature.scouted:
+        if sift and self.quadrature.scouted:
             sample = scout(count)
             sieve = Sieve.thriftiest(sample.rough_log_weights, dearness(self.quadrature.model, sample.placement))
             sample, tries, log_gain = _sifted(rng, sieve, sample, scout)
@@ -165,10 +166,7 @@ class Posterior:
 def _weighted(u: np.ndarray, draws: Draws, log_likelihood: np.ndarray, log_ratio: np.ndarray) -> Weighted:
     log_likelihood = _finite_or_impossible(log_likelihood)
     if not np.isfinite(log_likelihood + log_ratio).any():
-        raise InputError(
-            "The data are impossible under these priors, to floating-point accuracy. "
-            "Check that the priors and any fixed values are in the units of the data."
-        )
+        raise impossible_data()
     return Weighted(u, draws, log_likelihood, log_likelihood + log_ratio)
 
 

@@ -82,12 +82,12 @@ class Quadrature:
         return self._scout(_rough_log_likelihood, draws).astype(float)
 
     def _scout(self, function: Callable, draws: Draws, *options: Any) -> Any:
-        y, params, count = runner.pad_days(self.y), jax.tree.map(runner.as_real, draws), len(draws["mu"])
-        pieces = runner.run_all(
-            lambda batch: function(self.model, take(params, batch[0]), y, len(self.y), *options),
-            runner.batches(np.arange(count), runner.lanes(256, 16 * len(y))),
+        y, params = runner.pad_days(self.y), jax.tree.map(runner.as_real, draws)
+        return runner.in_batches(
+            lambda index: function(self.model, take(params, index), y, len(self.y), *options),
+            np.arange(len(draws["mu"])),
+            runner.lanes(256, 16 * len(y)),
         )
-        return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *pieces)
 
     def map(
         self,

@@ -7,7 +7,6 @@ chain's current path, its parameter draws and a running sum of the next return's
 
 from collections.abc import Iterator
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -68,8 +67,7 @@ class Refits:
         ensemble = Ensemble(self.recipe, self.space, self.rng, y, days, start, pilot.covariance[0], lanes, by_day=False)
         trace = ensemble.warm_up((1, 1) if self.recipe.brisk else (4, 4), pooled=False)
         h = trace.params["mu"] + trace.ahead
-        scale = 0.25 * float(np.exp(h.min() / 2))
-        return ensemble, ReturnGrid(scale, np.arcsinh(500 * np.exp(h.max() / 2) / scale) * np.linspace(-1, 1, 192))
+        return ensemble, ReturnGrid.reaching(0.25 * float(np.exp(h.min() / 2)), 500 * float(np.exp(h.max() / 2)))
 
     def _sample(self, windows: np.ndarray, ensemble: Ensemble, grid: ReturnGrid, bar: tqdm) -> BlockForecasts:
         from arviz_stats.base import array_stats
@@ -112,8 +110,7 @@ class Refits:
         return BlockForecasts(mixture, log_score, ess, no_weights, parameters, reliable, 1)
 
     def _predict(self, trace: Trace, returns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        pieces = runner.run_all(
-            lambda batch: _predict(self.recipe.model, *take((trace.params, trace.ahead, returns), batch[0])),
-            runner.batches(np.arange(len(returns)), runner.lanes(16)),
+        rows = trace.params, trace.ahead, returns
+        return runner.in_batches(
+            lambda index: _predict(self.recipe.model, *take(rows, index)), np.arange(len(returns)), runner.lanes(16)
         )
-        return jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(returns)], *pieces)

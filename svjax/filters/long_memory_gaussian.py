@@ -19,7 +19,7 @@ from jax import Array
 from svjax.models import volume
 from svjax.models.laws import Params
 from svjax.models.long_memory_system import System, dot
-from svjax.models.special import log1p, once
+from svjax.models.special import lambert_w, once
 from svjax.models.steps import moments_of
 from svjax.models.sv import SV
 
@@ -86,8 +86,7 @@ def _update(
     square = 1 + 4 * (of_return(centre + 0.25)(day) - of_return(centre - 0.25)(day))
     plain = base.residual(params, day) ** 2 * jnp.exp(-params["mu"] - centre)  # heavy tails flatten a far score
     half = informative * spread
-    log = log1p(half * jnp.clip(jnp.where(spread > _VAGUE, plain, square), 0, 1e25) * jnp.exp(half))
-    lambert = log * (1 - log1p(log) / (2 + log))
+    lambert = lambert_w(half * jnp.clip(jnp.where(spread > _VAGUE, plain, square), 0, 1e25) * jnp.exp(half))
     mode, width = centre - mean + lambert - half, jnp.sqrt(spread / (1 + lambert))
     offsets = mode + width * points
     logs = jnp.asarray(_LOG_WEIGHTS)[:, None] + observation(mean + offsets)(day) - offsets**2 / (2 * variance)

@@ -17,7 +17,7 @@ from jax import Array
 
 from svjax.models import volume
 from svjax.models.laws import Params
-from svjax.models.special import log1p, once
+from svjax.models.special import lambert_w, once
 from svjax.models.sv import SV, Observation
 
 POINTS, WEIGHTS = (-math.sqrt(3), 0.0, math.sqrt(3)), (1 / 6, 2 / 3, 1 / 6)
@@ -33,12 +33,6 @@ class Survey(NamedTuple):
     narrowest: Array  # the smallest smoothed sd
 
 
-def _lambert_w(z: Array) -> Array:
-    """Winitzki's approximation, good to 2% for ``z >= 0``."""
-    log = log1p(z)
-    return log * (1 - log1p(log) / (2 + log))
-
-
 def absorb(
     model: SV, observation: Callable[[Array], Observation], mean: Array, variance: Array, day: Array
 ) -> tuple[Array, Array, Array]:
@@ -46,7 +40,7 @@ def absorb(
     score = jax.jvp(lambda x: observation(x)(day), (mean,), (jnp.ones_like(mean),))[1]
     square = jnp.clip(1 + 2 * score, 0, 1e25)  # e^2, if errors are normal
     half = jnp.where(jnp.isnan(model.returns_of(day)), 0, jnp.minimum(variance / 2, 20))
-    w = _lambert_w(once(half * square * jnp.exp(half)))
+    w = lambert_w(once(half * square * jnp.exp(half)))
     mode, shrink, precision = w - half, jax.lax.rsqrt(1 + w), 1 / variance
     width = jnp.sqrt(variance) * shrink
 

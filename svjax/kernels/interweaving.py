@@ -7,6 +7,7 @@ the states out. The move uses the exact likelihood, with U and W integrated out:
 never accuracy. Alternating it with any state kernel is interweaving in the sense of Yu and Meng (2011).
 """
 
+from collections.abc import Callable
 from typing import Protocol
 
 import jax
@@ -38,11 +39,8 @@ def guide_for(model: SV, params: dict[str, Array], y: Array) -> Evidence:
     return evidence._replace(centre=evidence.centre + params["mu"])
 
 
-def hmc_parameters(
-    key: Array, state: SVState, y: Array, model: SV,
-    space: Coordinates, guide: Evidence, tuning: Tuning, adapt: Array | bool,
-) -> tuple[SVState, Tuning, HMCInfo]:  # fmt: skip
-    """One BlackJAX HMC step for the free parameters of ``space``. ``tuning`` and ``adapt`` are as for `hmc_step`."""
+def carrier(guide: Evidence, state: SVState) -> Callable[[dict[str, Array], Callable], tuple[Array, Array]]:
+    """Hold the state's noise. ``carry(params, log_likelihood)`` is then the parameters' log-likelihood, and their x."""
 
     def approximation(params: dict[str, Array]) -> tuple[Evidence, Array, Backward]:
         evidence = guide._replace(centre=guide.centre - params["mu"])
@@ -51,16 +49,30 @@ def hmc_parameters(
 
     noise = approximation(state.params)[2].noise(state.x)
 
-    def log_density(u: Array) -> Array:
+    def carry(params: dict[str, Array], log_likelihood: Callable[[Array], Array]) -> tuple[Array, Array]:
         # The path's prior times the map's Jacobian is the approximate likelihood over the evidence.
-        params, log_prior = space.constrain(u)
         evidence, approximate, law = approximation(params)
         x = law.path(noise)
-        return log_prior + jnp.sum(approximate + daily_log_likelihood(model, params, y)(x) - evidence(x))
+        return jnp.sum(approximate + log_likelihood(x) - evidence(x)), x
+
+    return carry
+
+
+def hmc_parameters(
+    key: Array, state: SVState, y: Array, model: SV,
+    space: Coordinates, guide: Evidence, tuning: Tuning, adapt: Array | bool,
+) -> tuple[SVState, Tuning, HMCInfo]:  # fmt: skip
+    """One BlackJAX HMC step for the free parameters of ``space``. ``tuning`` and ``adapt`` are as for `hmc_step`."""
+
+    carry = carrier(guide, state)
+
+    def log_density(u: Array) -> Array:
+        params, log_prior = space.constrain(u)
+        return log_prior + carry(params, daily_log_likelihood(model, params, y))[0]
 
     start = space.unconstrain(state.params)
     u, tuning, info = hmc_step(key, start, log_density, tuning, adapt)
     params = space.constrain(u)[0]
     moved = jnp.any(u != start) & jnp.isfinite(space.unconstrain(params)).all()  # rounding can reach a bound
-    new = SVState(params, approximation(params)[2].path(noise))
+    new = SVState(params, carry(params, jnp.zeros_like)[1])
     return jax.tree.map(lambda a, b: jnp.where(moved, a, b), new, state), tuning, info

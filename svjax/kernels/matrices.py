@@ -17,13 +17,13 @@ from jax.typing import ArrayLike
 
 from svjax.kernels import linear, variates
 
-_CPU_LANES = 4  # more make a scan's body too large for XLA to compile its loop whole
+CPU_LANES = 4  # more make a scan's body too large for XLA to compile its loop whole
 _MOST_SWEEPS = 12  # of Jacobi rotations; only NaN gets this far
 
 
 def lanes_for(count: int) -> int:
     """How many of ``count`` series should share each scan over the days."""
-    return min(count, _CPU_LANES) if jax.default_backend() == "cpu" else count
+    return min(count, CPU_LANES) if jax.default_backend() == "cpu" else count
 
 
 def over_series(function: Callable, *rows: Any) -> Any:

@@ -56,6 +56,25 @@ def draw_components(key: Array, mixture: Mixture, z: Array) -> tuple[Array, Arra
     return jnp.asarray(mixture.means, z.dtype)[index], jnp.asarray(1 / mixture.variances, z.dtype)[index]
 
 
+def mixture_evidence(
+    key: Array, mixture: Mixture, x: Array, y: Array, log_factor: Array | float = 0.0
+) -> tuple[Evidence, Callable[[Array], Array]]:
+    """Draw the components for ``y ~ N(0, exp(x - log_factor))``, all ``(..., days)``.
+
+    Returns the evidence they give about x, and each day's log ratio of the exact likelihood to the mixture's.
+    """
+    z, served = jnp.vectorize(log_squares, signature="(t)->(t),(t)")(y)
+    z += log_factor
+    mean, precision = draw_components(key, mixture, z - x)
+
+    def log_weight(x: Array) -> Array:
+        near_zero = -0.5 * jnp.where(jnp.isnan(y), 0, y * y * jnp.exp(log_factor - x))
+        return jnp.where(served, log_chi_square.log_density(z - x) - mixture_log_density(mixture, z - x), near_zero)
+
+    slope = jnp.where(served | jnp.isnan(y), 0, -0.5)
+    return Evidence(jnp.where(served, z - mean, 0), slope, jnp.where(served, precision, 0)), log_weight
+
+
 @dataclass(frozen=True)
 class MixtureSV(SV):
     """The approximate model in which ``log e^2`` is the mixture itself: what the uncorrected sampler targets."""
@@ -93,26 +112,19 @@ def mixture_states(
     mixture, (params, x), skewed = MIXTURES[components], state, "skew" in model.parameters
     exact = daily_log_likelihood(model, params, y)
     symmetric = {**params, "skew": jnp.zeros_like(params["mu"])} if skewed else params
-    z, served = log_squares(y)
     log_factor = -params["mu"]  # takes y^2 to the square of a standard normal, times exp(x)
     if "nu" in model.parameters:
         unit = SV("t") if skewed else model
         u = draw_mixing(key_u, state, y, unit)["u"]
         log_factor += jnp.log(u / unit.law(params).scale ** 2)  # type: ignore[attr-defined]
-    z += log_factor
-
-    mean, precision = draw_components(key_components, mixture, z - x)
-    evidence = Evidence(
-        jnp.where(served, z - mean, 0), jnp.where(served | jnp.isnan(y), 0, -0.5), jnp.where(served, precision, 0)
-    )
+    evidence, of_mixture = mixture_evidence(key_components, mixture, x, y, log_factor)
     default = len(y) // (64 if skewed else 512) if corrected else 0
     cut = Knots.draw(key_knots, len(y), default if knots is None else knots)
     filtered = kalman_filter(params["phi"], params["sigma"], cut.pin(evidence, state))
     new = backward_law(params["phi"], params["sigma"], filtered).path(variates.normal(key_path, y.shape))
 
     def log_weight(x: Array) -> Array:
-        near_zero = -0.5 * jnp.where(jnp.isnan(y), 0, y * y * jnp.exp(log_factor - x))
-        weight = jnp.where(served, log_chi_square.log_density(z - x) - mixture_log_density(mixture, z - x), near_zero)
+        weight = of_mixture(x)
         return weight + exact(x) - daily_log_likelihood(model, symmetric, y)(x) if skewed else weight
 
     accepted = cut.accept(key_correct, cut.total(log_weight(new) - log_weight(x))) if corrected else ~cut.held

@@ -18,6 +18,11 @@ from svjax.models.special import log1p
 _MOST_ROUNDS = 100  # of rejection; only NaN arguments get this far
 
 
+def as_key(words: Array) -> Array:
+    """The key made of two 32-bit words, which is how states and hosts hold one."""
+    return jax.random.wrap_key_data(words, impl="threefry2x32")
+
+
 def _unrolled(key: Array, shape: tuple[int, ...]) -> bool:
     """Whether to use `svjax.filters.noise`, which has float32's resolution and needs a Threefry key."""
     return bool(shape) and not jax.enable_x64.value and jax.random.key_data(key).shape == (2,)

@@ -12,6 +12,7 @@ from numbers import Integral
 from jax import Array
 
 from svjax.exceptions import InputError
+from svjax.models.choices import settle
 from svjax.models.dynamics import Switching
 from svjax.models.panel import PanelModel
 from svjax.models.sv import SV
@@ -61,10 +62,7 @@ class FactorSV(PanelModel):
         if isinstance(self.factors, bool) or not isinstance(self.factors, Integral) or self.factors < 1:
             raise InputError(f"factors must be a whole number, 1 or more; got {self.factors!r}.")
         object.__setattr__(self, "factors", int(self.factors))
-        for field, choices in _CHOICES.items():
-            if getattr(self, field) not in choices:
-                raise InputError(f"{field} must be one of {list(choices)}; got {getattr(self, field)!r}.")
-            object.__setattr__(self, field, choices[choices.index(getattr(self, field))])
+        settle(self, _CHOICES)
         if self.dynamics == "wishart":
             object.__setattr__(self, "triangular", True)  # the process is the same for any rotation of the factors
             if self.regimes > 1:

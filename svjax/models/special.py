@@ -47,6 +47,12 @@ def once(x: Array) -> Array:
     return x / (0 * x + 1)
 
 
+def lambert_w(z: Array) -> Array:
+    """Winitzki's approximation, good to 2% for ``z >= 0``."""
+    log = log1p(z)
+    return log * (1 - log1p(log) / (2 + log))
+
+
 def log_add(a: Array, b: Array) -> Array:
     """``log(exp(a) + exp(b))``, of which at least one is finite."""
     return jnp.maximum(a, b) + log1p(jnp.exp(-jnp.abs(a - b)))

@@ -17,6 +17,7 @@ from jax import Array
 
 from svjax.exceptions import InputError
 from svjax.models import volume as volumes
+from svjax.models.choices import settle
 from svjax.models.dynamics import Autoregression, Dynamics, Outline, SmoothTransition, State, Switching
 from svjax.models.laws import ALIASES, LAWS, ErrorLaw, Params
 from svjax.models.priors import Values
@@ -66,10 +67,7 @@ class SV:
             raise InputError(f"Unknown model {self.errors!r}. Choose from {', '.join([*LAWS, *ALIASES])}.")
         object.__setattr__(self, "errors", ALIASES.get(name, name))
         object.__setattr__(self, "regressors", tuple(self.regressors))
-        for field, choices in _CHOICES.items():
-            if getattr(self, field) not in choices:
-                raise InputError(f"{field} must be one of {list(choices)}; got {getattr(self, field)!r}.")
-            object.__setattr__(self, field, choices[choices.index(getattr(self, field))])
+        settle(self, _CHOICES)
         for conflict, reason in self._conflicts():
             if conflict:
                 raise InputError(f"There is no {self.name} model: {reason}.")

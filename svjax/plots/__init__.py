@@ -13,7 +13,7 @@ from svjax.api.many import Backtests, Fits
 from svjax.api.panel import PanelFit
 from svjax.api.panel.factor import FactorFit
 from svjax.api.result import Fit
-from svjax.api.sequential import Filtered, Learned, SequentialComparison
+from svjax.api.sequential_results import Filtered, Learned, SequentialComparison
 from svjax.api.study import Study
 from svjax.exceptions import InputError
 from svjax.plots.checks import autocorrelation, pit, qq

@@ -12,7 +12,8 @@ from svjax.exceptions import InputError
 Axes = Any  # matplotlib's, which is imported when something is first drawn
 
 # Okabe and Ito's palette, which stays distinct to colour-blind readers.
-COLOURS = BLUE, RED, GREEN, ORANGE, PINK, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
+COLOURS = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
+BLUE, RED = COLOURS[:2]
 _PALE, GREY, INK = "#c9cdd2", "#a5abb3", "#444444"
 WIDE, SQUARE = (9.0, 3.6), (4.4, 3.8)  # inches
 _LEGEND = {"frameon": False, "fontsize": "small", "columnspacing": 1.5}

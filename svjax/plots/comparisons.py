@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from svjax.api.sequential import SequentialComparison
+from svjax.api.sequential_results import SequentialComparison
 from svjax.plots import canvas
 from svjax.plots.canvas import BLUE, GREY, INK, Axes
 
@@ -40,8 +40,12 @@ def bayes_factors(result: SequentialComparison, ax: Axes = None) -> Axes:
 
 def probabilities(result: SequentialComparison, ax: Axes = None) -> Axes:
     """Each model's posterior probability after each day, stacked."""
+    from matplotlib import colormaps
+
     table, ax = result.probabilities, canvas.panel(ax)
     labels, colours = [canvas.plain(label) for label in table], [GREY, *canvas.COLOURS]
+    if len(labels) > len(colours):  # so that no two share one
+        colours = list(colormaps["viridis"](np.linspace(0, 1, len(labels))))
     ax.stackplot(canvas.timeline(ax, table.index), table.to_numpy().T, labels=labels, colors=colours, alpha=0.8)
     ax.set(ylabel="Posterior probability", ylim=(0, 1))
     canvas.heading(ax, "Model probabilities, day by day")

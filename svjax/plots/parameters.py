@@ -8,7 +8,7 @@ from svjax.api import validation as check
 from svjax.api.panel import PanelFit
 from svjax.api.panel.labels import elements
 from svjax.api.result import Fit
-from svjax.api.sequential import Learned
+from svjax.api.sequential_results import Learned
 from svjax.exceptions import InputError
 from svjax.models.parameters import describe
 from svjax.models.priors import Prior

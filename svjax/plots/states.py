@@ -7,7 +7,7 @@ import pandas as pd
 
 from svjax.api.panel import PanelFit
 from svjax.api.result import Fit
-from svjax.api.sequential import Filtered, Learned
+from svjax.api.sequential_results import Filtered, Learned
 from svjax.exceptions import InputError
 from svjax.plots import canvas
 from svjax.plots.canvas import BLUE, RED, Axes

@@ -8,7 +8,7 @@ import pandas as pd
 
 from svjax import plots
 from svjax.api.comparison import Comparison
-from svjax.api.sequential import SequentialComparison
+from svjax.api.sequential_results import SequentialComparison
 from svjax.report import page
 from svjax.report.page import Finding, Grade, Page, Picture, Section
 

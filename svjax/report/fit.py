@@ -11,8 +11,8 @@ from svjax.analysis.convergence import MAX_RHAT, MIN_ESS
 from svjax.api import validation as check
 from svjax.api.comparison import doubts_of
 from svjax.api.panel import PanelFit
-from svjax.api.presenting import collected_doubts
 from svjax.api.result import Fit
+from svjax.api.validation import collected_doubts
 from svjax.models.names import base_of
 from svjax.models.priors import Prior
 from svjax.plots.canvas import dates_of, unit_of

@@ -12,7 +12,7 @@ from svjax.api.comparison import doubts_of
 from svjax.api.many import Many
 from svjax.api.panel import PanelFit
 from svjax.api.result import Fit
-from svjax.api.sequential import SequentialComparison
+from svjax.api.sequential_results import SequentialComparison
 from svjax.api.study import Study
 from svjax.report import backtest, comparison, fit, panel
 

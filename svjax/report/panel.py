@@ -10,7 +10,7 @@ from svjax.analysis.convergence import MAX_RHAT, MIN_ESS, convergence_doubts
 from svjax.api import validation as check
 from svjax.api.panel import PanelFit
 from svjax.api.panel.factor import FactorFit
-from svjax.api.presenting import collected_doubts
+from svjax.api.validation import collected_doubts
 from svjax.plots.canvas import unit_of
 from svjax.plots.panel import MOST_ASSETS
 from svjax.report import page

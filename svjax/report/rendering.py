@@ -12,9 +12,9 @@ from typing import Any
 from svjax.api.backtest_result import Backtest
 from svjax.api.comparison import Comparison
 from svjax.api.panel import PanelFit
-from svjax.api.presenting import collected_doubts
 from svjax.api.result import Fit
-from svjax.api.sequential import SequentialComparison
+from svjax.api.sequential_results import SequentialComparison
+from svjax.api.validation import collected_doubts
 from svjax.engines.atomic import as_path, atomic_write
 from svjax.plots import canvas
 from svjax.report import backtest, comparison, fit, page, panel

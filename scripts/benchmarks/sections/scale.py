@@ -11,7 +11,7 @@ from scripts.benchmarks import peers
 from scripts.benchmarks.measure import STUDY_PRIORS, against, in_fresh_process, series, show, timed
 from tests import shared_data
 
-SERIES, DAYS, DRAWS, ESS = 1000, 1000, 250, 400
+SERIES, DAYS, DRAWS, ESS = 1000, 1000, 500, 400
 PEER_SERIES = ("simulated-0", "simulated-1")
 
 
@@ -41,9 +41,9 @@ def single_fits(count: int = 40) -> float:
 
 
 def on_cores(cores: int) -> float:
-    """Warm seconds for 60 series. JAX has not started yet, so its threads inherit the limit."""
+    """Warm seconds for 120 series. JAX has not started yet, so its threads inherit the limit."""
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
-    return timed(lambda: study(60), repeats=1).warm
+    return timed(lambda: study(120), repeats=1).warm
 
 
 def stocks() -> dict:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from svjax.analysis.convergence import summarise
+from svjax.engines.weights import effective_size, normalise
 
 _LAST_DAY = 1.05, 100  # the most R-hat and the least ESS
 _PARAMETERS = 1.2, 10
@@ -40,8 +41,7 @@ def fit_doubts(
 
 def score_doubts(log_densities: np.ndarray) -> list[str]:
     """From each day's log densities ``(days, paths)``."""
-    weights = np.exp(log_densities - log_densities.max(axis=1, keepdims=True), dtype=float)
-    few = weights.sum(axis=1) ** 2 < _FEW_PATHS * np.sum(weights**2, axis=1)
+    few = effective_size(normalise(log_densities.astype(float))) < _FEW_PATHS
     if few.mean() <= 0.1:
         return []
     return [

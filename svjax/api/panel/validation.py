@@ -1,7 +1,6 @@
 """Checks on tables of returns, on portfolio weights and on the length of a run."""
 
 import os
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -13,7 +12,7 @@ from svjax.api.appending import append_returns
 from svjax.api.frames import as_pandas
 from svjax.engines.panel.contract import Sampler
 from svjax.engines.panel.sampling import Plan
-from svjax.exceptions import ConvergenceWarning, InputError
+from svjax.exceptions import InputError
 
 _DEPENDENT = 1e-6  # an eigenvalue of the correlation matrix that float32 cannot tell from zero
 
@@ -35,13 +34,12 @@ def _by_column(table: pd.DataFrame, convert: Callable[[pd.Series], pd.Series]) -
     """A check of one series on each column, with the column's name in whatever it says."""
     columns = []
     for name, column in table.items():
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", ConvergenceWarning)
-            try:
+        try:
+            with check.collected_doubts() as doubts:
                 columns.append(convert(column).to_numpy())
-            except InputError as error:
-                raise InputError(f"In column {name!r}: {error}") from None
-        check.warn(f"In column {name!r}: {w.message}" for w in caught if w.category is ConvergenceWarning)
+        except InputError as error:
+            raise InputError(f"In column {name!r}: {error}") from None
+        check.warn(f"In column {name!r}: {doubt}" for doubt in doubts)
     checked = pd.DataFrame(np.column_stack(columns), table.index, table.columns)
     checked.attrs = table.attrs
     return checked

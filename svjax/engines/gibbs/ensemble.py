@@ -14,15 +14,15 @@ from jax import Array
 from svjax.engines import runner
 from svjax.engines.gibbs.recipe import Recipe, Straightened
 from svjax.engines.quadrature import take
-from svjax.exceptions import InputError
+from svjax.exceptions import impossible_data
 from svjax.kernels import SVState, mixing_means, start_tuning, variates
 from svjax.kernels.hmc import Tuning
 from svjax.kernels.laplace import laplace
+from svjax.kernels.matrices import CPU_LANES
 from svjax.models.space import Space
 
 CHUNK = 50
 _BYTES_A_DAY = 512  # a chain's working memory, with room to spare for every kernel and for float64
-_CPU_LANES = 4  # more make a scan's body too large for XLA to compile its loop whole
 _CONFIDENCE = 20  # in a covariance, as a number of draws
 
 
@@ -57,7 +57,7 @@ def _with_fresh_padding(key: Array, state: SVState, days: Array) -> SVState:
 @runner.compiled("recipe")
 def _advance(recipe: Recipe, space: Space, adapt: Array, *lanes: Any) -> tuple:
     def run(seed: Array, chain: _Chain, y: Array, days: Array) -> tuple:
-        key_start, key_sweeps = jax.random.split(jax.random.wrap_key_data(seed, impl="threefry2x32"))
+        key_start, key_sweeps = jax.random.split(variates.as_key(seed))
         evidence, law = laplace(recipe.target, chain.reference, y)
         guide = evidence._replace(centre=evidence.centre + chain.reference["mu"])
         coordinates = Straightened.of(space, guide, y)
@@ -90,7 +90,7 @@ def _own(tree: Any) -> Any:
 
 def padded(y: np.ndarray, least: int = 0) -> np.ndarray:
     """As `runner.pad_days`, but shorter for a short series, since here the missing days are sampled too."""
-    return runner.pad_days(y, least)[: 1 << (max(128, least, len(y)) - 1).bit_length()]
+    return runner.pad_days(y, least, shortest=128)
 
 
 def affordable(days: int) -> int:
@@ -100,7 +100,7 @@ def affordable(days: int) -> int:
 
 def lanes_for(chains: int, days: int) -> int:
     """Chains in one batch: as many as keep every worker busy, within memory."""
-    return min(affordable(days), -(-chains // runner.width()), _CPU_LANES if runner.on_cpu() else chains)
+    return min(affordable(days), -(-chains // runner.width()), CPU_LANES if runner.on_cpu() else chains)
 
 
 class Ensemble:
@@ -128,17 +128,13 @@ class Ensemble:
         chosen = np.arange(len(self.y)) if chosen is None else chosen
         lanes = self.rng.integers(2**32, size=(len(self.y), 2), dtype=np.uint32), self._chains, self.y, self.days
 
-        def work(job: tuple[np.ndarray, int]) -> tuple:
-            return _advance(self.recipe, self.space, adapt, *jax.tree.map(lambda a: a[job[0]], lanes))
+        def work(index: np.ndarray) -> tuple:
+            return _advance(self.recipe, self.space, adapt, *take(lanes, index))
 
         def move() -> tuple[_Chain, tuple[Trace, dict[str, np.ndarray]]]:
-            pieces = runner.run_all(work, runner.batches(chosen, self.lanes))
-            chains, trace, sums = jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(chosen)], *pieces)
+            chains, trace, sums = runner.in_batches(work, chosen, self.lanes)
             if not np.isfinite(chains.state.x).all():
-                raise InputError(
-                    "The data are impossible under these priors, to floating-point accuracy. "
-                    "Check that the priors and any fixed values are in the units of the data."
-                )
+                raise impossible_data()
             for whole, part in zip(jax.tree.leaves(self._chains), jax.tree.leaves(chains), strict=True):
                 whole[chosen] = part
             means = {name: total / CHUNK for name, total in sums.items() if self.by_day}

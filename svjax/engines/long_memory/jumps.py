@@ -24,7 +24,5 @@ def _means(base: SV, params: Params, days: Array, h: Array, shocks: Array | None
 def jump_means(base: SV, draws: Draws, y: np.ndarray, latent: Latent) -> dict[str, np.ndarray]:
     """The entries for jumps of `svjax.engines.states.event_means`."""
     params, daily = jax.tree.map(runner.as_real, (draws, (y, latent.paths, latent.shocks)))
-    parts = runner.run_all(
-        lambda batch: _means(base, params, *take(daily, batch[0])), runner.batches(np.arange(len(y)), _DAYS)
-    )
-    return jax.tree.map(lambda *values: np.concatenate(values, dtype=float)[: len(y)], *parts)
+    means = runner.in_batches(lambda index: _means(base, params, *take(daily, index)), np.arange(len(y)), _DAYS)
+    return {name: values.astype(float) for name, values in means.items()}

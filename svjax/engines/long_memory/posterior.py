@@ -15,7 +15,7 @@ from svjax.engines.long_memory.likelihood import Filters
 from svjax.engines.long_memory.ridge import Ridge
 from svjax.engines.proposal import Proposal, fit_mixture
 from svjax.engines.weights import normalise, temper
-from svjax.exceptions import InputError
+from svjax.exceptions import impossible_data
 from svjax.models.space import Space
 
 _ROUNDS = 30
@@ -41,10 +41,7 @@ class LongMemoryPosterior:
             values = self.filters.estimate(rng, draws, advance) if exact else self.filters.rough_log_likelihood(draws)
             log_weights = values + log_prior - log_proposal
         if not (possible := np.isfinite(log_weights)).any():
-            raise InputError(
-                "No draw from these priors can explain the data. "
-                "Check that the priors and any fixed values are in the units of the data."
-            )
+            raise impossible_data()
         return Labelled(u, draws, values, np.where(possible, log_weights, -np.inf), part)
 
     def _fitted(self, rng: np.random.Generator, u: np.ndarray, log_weights: np.ndarray) -> Proposal:

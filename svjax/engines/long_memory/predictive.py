@@ -34,9 +34,8 @@ class Normals(NamedTuple):
 
     def grid(self) -> ReturnGrid:
         centre = self.draws["mu"] + self.mean
-        scale = 0.4 * np.exp(np.quantile(centre - 3 * self.sd, 0.05) / 2)
-        end = np.arcsinh(300 * np.exp(np.quantile(centre + 4 * self.sd, 0.95) / 2) / scale)
-        return ReturnGrid(float(scale), np.linspace(-end, end, 192))
+        lowest, highest = np.quantile(centre - 3 * self.sd, 0.05), np.quantile(centre + 4 * self.sd, 0.95)
+        return ReturnGrid.reaching(0.4 * np.exp(lowest / 2), 300 * np.exp(highest / 2))
 
 
 @runner.compiled("base")
@@ -86,6 +85,5 @@ def _log_tails(base: SV, params: Params, mean: Array, sd: Array, skewness: Array
 def normal_scores(base: SV, params: dict[str, float], days: Assumed, y: np.ndarray) -> np.ndarray:
     """``Phi^-1(P(Y[t] <= y[t]))`` under the assumed-density filter's predictions, and NaN on a missing day."""
     point, daily = jax.tree.map(runner.as_real, (params, (days.mean, np.sqrt(days.variance), days.skewness, y)))
-    pieces = (index for index, _ in runner.batches(np.arange(len(y)), _DAYS))
-    logs = np.concatenate(list(runner.run_all(lambda index: _log_tails(base, point, *take(daily, index)), pieces)))
-    return scores_of(logs[: len(y)].astype(float), base.returns_of(y))
+    logs = runner.in_batches(lambda index: _log_tails(base, point, *take(daily, index)), np.arange(len(y)), _DAYS)
+    return scores_of(logs.astype(float), base.returns_of(y))

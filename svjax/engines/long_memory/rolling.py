@@ -22,8 +22,9 @@ from svjax.engines.long_memory.predictive import POINTS, Normals, mix
 from svjax.engines.long_memory.sampling import tuned
 from svjax.engines.mixing import Mixture, typical_means
 from svjax.engines.quadrature import Draws, take
-from svjax.engines.rolling import BlockForecasts, Schedule
+from svjax.engines.rolling import BlockForecasts
 from svjax.engines.weights import POOR, effective_size, heavy_tailed, normalise, pareto_k, resample
+from svjax.engines.window_draws import Schedule
 from svjax.filters.long_memory_gaussian import Assumed
 from svjax.models.long_memory import LongMemorySV
 from svjax.models.space import Space

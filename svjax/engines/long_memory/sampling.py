@@ -1,13 +1,14 @@
 """Pseudo-marginal independence Metropolis (Andrieu and Roberts, 2009) on a long-memory model's parameters."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from svjax.engines import runner
 from svjax.engines.chains import Chains
 from svjax.engines.long_memory.posterior import LongMemoryPosterior
-from svjax.engines.marginal import BURN_IN, chains_over
+from svjax.engines.marginal import BURN_IN, chains_over, grown
 from svjax.engines.posterior import Weighted
 from svjax.engines.quadrature import take
 from svjax.engines.weights import DEGRADED, POOR, further_pools, normalise, pareto_k, resample, unreliable
@@ -38,9 +39,7 @@ def sample(posterior: LongMemoryPosterior, rng: np.random.Generator, chains: int
             pool = posterior.weigh(rng, proposal, count, True, bar.update)
             if not unreliable(pool.log_weights, DEGRADED, count):
                 break
-        if more := count * further_pools(pool.efficiency):
-            bar.reset(more)
-            pool = pool.joined(posterior.weigh(rng, proposal, more, True, bar.update))
+        pool = grown(pool, count * further_pools(pool.efficiency), partial(posterior.weigh, rng, proposal), bar)
     run = chains_over(rng, pool, chains, draws)
     info |= {
         "sampler": "pseudo-marginal",

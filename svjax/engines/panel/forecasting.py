@@ -10,7 +10,7 @@ from jax import Array
 
 from svjax.engines import runner
 from svjax.engines.panel.contract import Draw, Sampler
-from svjax.engines.panel.sampling import as_key, require_finite
+from svjax.engines.panel.sampling import require_finite
 from svjax.kernels import linear, variates
 from svjax.models.special import LOG_ROOT_2PI
 
@@ -51,7 +51,8 @@ def _next_day(sampler: Sampler, words: Array, draws: Draw, weights: Array, y: Ar
         return sampler.observe(draw, drawn).day, day
 
     with jax.default_matmul_precision("highest"):
-        latent, day = jax.vmap(path)(jax.random.split(as_key(words), (len(jax.tree.leaves(draws)[0]), 2)), draws)
+        keys = jax.random.split(variates.as_key(words), (len(jax.tree.leaves(draws)[0]), 2))
+        latent, day = jax.vmap(path)(keys, draws)
     return latent, day._replace(covariance=day.covariance.mean(axis=0))
 
 
@@ -111,5 +112,5 @@ def simulate(sampler: Sampler, words: Array, params: dict[str, Array], days: int
         return sampler.step(keys[1], sampler.observe(draw, y)), (y, sampler.covariance(draw))
 
     with jax.default_matmul_precision("highest"):
-        key_first, key_days = jax.random.split(as_key(words))
+        key_first, key_days = jax.random.split(variates.as_key(words))
         return jax.lax.scan(day, sampler.first_day(key_first, params), jax.random.split(key_days, (days, 2)))[1]

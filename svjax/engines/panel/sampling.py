@@ -17,6 +17,7 @@ from svjax.engines import runner
 from svjax.engines.panel.contract import Draw, Hyper, Panel, Sampler, State
 from svjax.engines.panel.moments import Moments
 from svjax.exceptions import InputError
+from svjax.kernels.variates import as_key
 
 CHUNK = 20  # the most draws that one compiled call makes
 SNAPSHOTS = 200  # the states that the daily summaries aim to average, over all chains
@@ -39,10 +40,6 @@ def padded(y: np.ndarray, least: int = 0) -> Panel:
     step = max(32, 1 << max(0, days.bit_length() - 5))
     rows = np.full((-(-days // step) * step - len(y), y.shape[1]), np.nan)
     return Panel(runner.as_real(np.concatenate([y, rows])), np.int32(len(y)))  # type: ignore[arg-type]
-
-
-def as_key(words: Array) -> Array:
-    return jax.random.wrap_key_data(words, impl="threefry2x32")
 
 
 @runner.compiled("sampler")

@@ -148,9 +148,8 @@ class UhligSampler(Sampler):
 
         gappy = days.missing.any(axis=0)
         assets, start = jnp.nonzero(gappy, size=size)[0], (days.y, days.y - self._regressors(days) @ coefficients)
-        return jax.lax.fori_loop(0, gappy.sum() * turns, lambda i, c: update(assets[i // turns], i % turns, *c), start)[
-            0
-        ]
+        y, _ = jax.lax.fori_loop(0, gappy.sum() * turns, lambda i, c: update(assets[i // turns], i % turns, *c), start)
+        return y
 
     def sweep(self, key: Array, state: UhligState, data: Panel, prior: Hyper, adapt: Array) -> UhligState:
         key_walk, key_path, key_mean, key_cells, key_next = jax.random.split(key, 5)
@@ -176,7 +175,7 @@ class UhligSampler(Sampler):
         days, scale, lags = _Days.of(state.filled, data.y / prior.scale), prior.scale, self.model.lags
         nu, discount, *rest = self._filter(state.walk.position, state, days, prior)
         total = uhlig.last_sum(discount, *rest) * jnp.outer(scale, scale)
-        key = jax.random.wrap_key_data(state.words, impl="threefry2x32")
+        key = variates.as_key(state.words)
         params, coefficients = {"nu": nu, "discount": discount}, state.coefficients * scale
         day = {"sum": total, "covariance": inverse_wishart(key, nu + 1, linear.cholesky(total))}
         if self.model.constant:
@@ -188,7 +187,7 @@ class UhligSampler(Sampler):
 
     def covariances(self, state: UhligState, data: Panel, prior: Hyper) -> Array:
         days = _Days.of(state.filled, data.y / prior.scale)
-        key = jax.random.wrap_key_data(state.words, impl="threefry2x32")
+        key = variates.as_key(state.words)
         roots = linear.cholesky(self._precisions(key, state, days, prior))
         factors = linear.solve_lower(roots, jnp.broadcast_to(jnp.diag(prior.scale), roots.shape))
         return (factors.swapaxes(1, 2) @ factors)[days.place]

@@ -14,7 +14,7 @@ from svjax.api.comparison import Comparison
 from svjax.api.many import Many
 from svjax.api.panel import PanelFit
 from svjax.api.result import Fit
-from svjax.api.sequential import Learned
+from svjax.api.sequential_results import Learned
 
 Groups = dict[str, Any]  # of xarray datasets
 _SAMPLE = ("chain", "draw")

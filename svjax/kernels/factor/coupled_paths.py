@@ -10,9 +10,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from svjax.kernels import variates
-from svjax.kernels.factor.collapsed import mixture_evidence
 from svjax.kernels.factor.dynamics import Autoregression
 from svjax.kernels.factor.gaussian import Conditional, eliminate, substitute
+from svjax.kernels.mixture import mixture_evidence
+from svjax.models.log_chi_square import MIXTURES
 
 _STRETCH = 64  # days
 
@@ -40,7 +41,7 @@ def _draw_chain(key: Array, diagonal: Array, link: Array, pull: Array) -> Array:
 def update_paths(key: Array, process: Autoregression, g: Array, levels: Array, factors: Array) -> Array:
     """New log variances ``(factors, days)``. A NaN factor is a day with no observation."""
     key_components, key_offset, key_path, key_accept = jax.random.split(key, 4)
-    (count, days), (evidence, log_weight) = g.shape, mixture_evidence(key_components, g, factors)
+    (count, days), (evidence, log_weight) = g.shape, mixture_evidence(key_components, MIXTURES[10], g, factors)
 
     # The Gaussian is that of the change in g, which is zero at the knots.
     day, identity = jnp.arange(days), jnp.eye(count)[..., None]

@@ -10,8 +10,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from svjax.filters.kalman import Backward, Evidence, backward_law, kalman_filter
+from svjax.filters.kalman import Evidence, backward_law, kalman_filter
 from svjax.kernels.factor.steps import random_walk
+from svjax.kernels.interweaving import carrier
 from svjax.kernels.state import SVState
 from svjax.models.factor import Params
 from svjax.models.space import Space
@@ -37,16 +38,9 @@ def marginal_parameters(key: Array, state: SVState, y: Array, floor: Array, leve
 
     guide = jax.tree.map(lambda steps: steps[-1], jax.lax.scan(scoring, jnp.zeros_like(y), length=3)[1])
 
-    def approximation(params: Params) -> tuple[Evidence, Array, Backward]:
-        evidence = guide._replace(centre=guide.centre + level - params["mu"])
-        filtered = kalman_filter(params["phi"], params["sigma"], evidence)
-        return evidence, filtered.log_likelihood, backward_law(params["phi"], params["sigma"], filtered)
-
-    noise = approximation(state.params)[2].noise(state.x)
+    carry = carrier(guide._replace(centre=guide.centre + level), state)
 
     def log_density(params: Params) -> tuple[Array, Array]:
-        evidence, approximate, law = approximation(params)
-        x = law.path(noise)
-        return jnp.sum(approximate + log_likelihood(params["mu"] + x) - evidence(x)), x
+        return carry(params, lambda x: log_likelihood(params["mu"] + x))
 
     return SVState(*random_walk(key, state.params, state.x, space, log_density, _STEPS))

@@ -59,9 +59,8 @@ def random_walk(
         u = carry[0] + job[1] * jnp.sum(directions * variates.normal(key_normal, (3,)), axis=1)
         params, log_prior = _constrained(space, u)
         value, extra = log_likelihood(params)
-        return metropolis(key_uniform, log_prior + value - carry[1], (u, log_prior + value, params, extra), carry)[
-            0
-        ], None
+        height = log_prior + value
+        return metropolis(key_uniform, height - carry[1], (u, height, params, extra), carry)[0], None
 
     start = space.unconstrain(params), jnp.array(-jnp.inf, float), params, extra
     jobs = jax.random.split(key, 1 + len(steps)), jnp.array([0, *steps])  # the first only finds the current height
