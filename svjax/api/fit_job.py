@@ -16,7 +16,7 @@ from svjax.engines.chains import Chains
 from svjax.engines.long_memory import sampling as long_memory
 from svjax.engines.long_memory.likelihood import Filters
 from svjax.engines.long_memory.posterior import LongMemoryPosterior
-from svjax.engines.posterior import Posterior
+from svjax.engines.posterior import Posterior, Weighted
 from svjax.engines.quadrature import Quadrature
 from svjax.exceptions import InputError
 from svjax.models.long_memory import LongMemorySV
@@ -89,18 +89,21 @@ class FitJob:
         settings = self.recipe, self.sampler, self.chains, self.draws, self.persistent
         return {"data": self._days, "model": self.model, "priors": self.priors, "settings": settings, "seed": self.seed}
 
-    def _sample(self, rng: np.random.Generator, draws: int, progress: bool) -> Chains:
+    def _sample(self, rng: np.random.Generator, draws: int, progress: bool, earlier: Weighted | None) -> Chains:
         space, size = Space.of(self.priors), (self.chains, draws)
         if isinstance(self.model, LongMemorySV):
             return long_memory.sample(LongMemoryPosterior(Filters(self.model, self._days), space), rng, *size, progress)
         if self.recipe:
             return gibbs.sample(self.recipe, space, self._days, rng, *size, progress)
-        return marginal.sample(Posterior(Quadrature(self.model, self._days), space), rng, *size, self.sampler, progress)
+        posterior = Posterior(Quadrature(self.model, self._days), space)
+        return marginal.sample(posterior, rng, *size, self.sampler, progress, earlier)
 
     def run(self, progress: bool = False) -> FitOutcome:
         rng, attainable = np.random.default_rng(self.seed), self.chains * self.draws >= 2 * MIN_ESS
+        pool = None
         for effort in _EFFORTS if self.persistent and attainable else _EFFORTS[:1]:
-            chains = self._sample(rng, effort * self.draws, progress).every(effort)
+            chains = self._sample(rng, effort * self.draws, progress, pool).every(effort)
+            pool = chains.pool
             checks = mixing({name: chains.draws[name] for name in Space.of(self.priors).free})
             if not (doubts := convergence_doubts(checks)) or chains.doubts:
                 break
