@@ -22,13 +22,14 @@ def model(y: jax.Array, name: str) -> None:
     sigma = numpyro.sample("sigma", dist.HalfNormal(1))
     z = numpyro.sample("z", dist.Normal().expand(y.shape))
     first = sigma * z[0] / jnp.sqrt(1 - phi**2)
-    _, rest = jax.lax.scan(lambda x, shock: (phi * x + shock,) * 2, first, sigma * z[1:])
-    scale = jnp.exp((mu + jnp.concatenate([first[None], rest])) / 2)
-    if name == "normal+leverage":  # each return given the shock to the next day's state
+    if name == "normal+leverage":  # z is the part of each shock that the return leaves open, or rho would mix slowly
         rho = numpyro.deterministic("rho", 2 * numpyro.sample("half_rho", dist.Beta(4, 4)) - 1)
-        spread = jnp.append(jnp.full(len(y) - 1, jnp.sqrt(1 - rho**2)), 1)
-        numpyro.sample("y", dist.Normal(scale * rho * jnp.append(z[1:], 0), scale * spread), obs=y)
-    elif name == "t":
+        days = sigma * rho * y[:-1] * jnp.exp(-mu / 2), sigma * jnp.sqrt(1 - rho**2) * z[1:]
+        _, rest = jax.lax.scan(lambda x, day: (phi * x + day[0] * jnp.exp(-x / 2) + day[1],) * 2, first, days)
+    else:
+        _, rest = jax.lax.scan(lambda x, shock: (phi * x + shock,) * 2, first, sigma * z[1:])
+    scale = jnp.exp((mu + jnp.concatenate([first[None], rest])) / 2)
+    if name == "t":
         nu = numpyro.deterministic("nu", 2 + numpyro.sample("excess", dist.Exponential(0.1)))
         numpyro.sample("y", dist.StudentT(nu, 0, scale * jnp.sqrt((nu - 2) / nu)), obs=y)
     else:

@@ -117,18 +117,18 @@ def grown(pool: Pool, more: int, weigh: Callable[..., Pool], bar: Any) -> Pool:
 
 
 def _best_pool(
-    posterior: Posterior, rng: np.random.Generator, count: int, bar: Any, pool: Weighted | None
+    posterior: Posterior, rng: np.random.Generator, count: int, bar: Any, earlier: Weighted | None
 ) -> tuple[Weighted, Callable[..., Weighted]]:
     """Exactly weighted draws, and how to get more. The proposal is fitted again up to twice if that promises much."""
     quadrature = posterior.quadrature
     # Where exact weights cost many rough ones, train for longer, and do not throw a pool away for a modest gain.
     dear = quadrature.scouted and not quadrature.model.has_plain_steps
     training = 4096 if dear else int(np.clip(count // 512 * 256, 1024, 4096))
-    proposal, before = posterior.refit(rng, pool) if pool else posterior.adapt(rng, training), 0.0
+    proposal, before = posterior.refit(rng, earlier) if earlier else posterior.adapt(rng, training), 0.0
     for retries_left in (2, 1, 0):
         bar.reset(count)
         # Sifting would put the scout's errors back into a proposal that was fitted to exact weights.
-        weigh = partial(posterior.weigh, rng, proposal, sift=dear or pool is None)
+        weigh = partial(posterior.weigh, rng, proposal, sift=dear or not (earlier or before))
         pool = weigh(count, advance=bar.update)
         # A chain stays on a draw for about as many steps as its weight is times the mean.
         sticky = pool.efficiency > DEGRADED and normalise(pool.log_weights).max() > max(0.005, 20 / count)
