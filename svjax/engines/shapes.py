@@ -35,10 +35,12 @@ def _ladder(model: SV, short: bool) -> list[Shape]:
         sizes = {9: (48,), 14: (96,), 22: (192,)}
         if not short:
             sizes |= {5: (40, 64), 7: (48, 64), 9: (48, 64, 96), 11: (64, 96), 14: (64, 96, 160), 18: (96, 128)}
+    elif model.feedback and not model.vol_jumps:
+        # The band is rebuilt daily. Under 8, XLA computes its factors again for each diagonal, twenty times slower.
+        sizes = {14: (64, 128, 384), 27: (128, 256), 0: (64, 128, 256)} | ({} if short else {9: (40, 48, 56, 64, 96)})
     else:
-        sizes = {14: (64, 128, 384), 0: (64, 128, 256)} | (
-            {} if short else {5: (40,), 9: (48, 64, 96), 0: (64, 96, 128, 256)}
-        )
+        sizes = {14: (64, 128, 384), 0: (64, 128, 256)}
+        sizes |= {} if short else {5: (40,), 9: (48, 64, 96), 0: (64, 96, 128, 256)}
     return sorted((Shape(n, band) for band, nodes in sizes.items() for n in nodes), key=lambda shape: cost(*shape))
 
 
@@ -89,7 +91,7 @@ def trimmed(placement: Placement) -> Placement:
 def lanes_for(model: SV, shape: Shape, days: int, kept_days: int = 0) -> int:
     """A power of two that keeps one day's work in cache, and the stored masses in bounds."""
     work = cost(*shape) * layers(model, shape)
-    rebuilt = model.feedback and shape.band and layers(model, shape) == 1  # so no matrix is stored
+    rebuilt = model.feedback and 0 < shape.band <= 14 and layers(model, shape) == 1  # so no matrix is stored
     cached = 64 if work < 3000 or rebuilt else 32 if work < 5000 else 16
     masses = 4 * kept_days * shape.nodes * layers(model, shape)
     affordable = 1 << max(0, (_BYTES // max(1, masses)).bit_length() - 1)

@@ -15,6 +15,8 @@ from jax import Array
 from svjax.models.special import LOG_ROOT_2PI, once
 from svjax.models.steps import Part, edgeworth
 
+_LIFT = 2.0**50
+
 
 class Shape(NamedTuple):
     """The static size of a grid. A step reaches at most ``band`` nodes away; 0 means any distance."""
@@ -74,23 +76,26 @@ def carried(part: Part, spacing: Array, padded: Array, shape: Shape) -> Array:
     """Tomorrow's masses from today's padded ones, by a step that is given on the padded nodes and serves one day.
 
     A normal density along a lattice is a product of powers, which cost a fraction of an exponential for each entry.
-    They are taken of its square root, which keeps them in range until the mean is 18 sds away.
+    They are taken of its square root, and the rest is lifted, which keeps both in range until the mean is 16 sds away.
     """
     (n, band), ratio, z = shape, spacing / part.sd, jnp.clip(part.mean / part.sd, -18, 18)
-    bend, up = once(jnp.exp(-ratio * ratio / 4)), jnp.exp(z * ratio / 2)
+    up = jnp.exp(z * ratio / 2)
     down = 1 / (up + 1e-30)
-    size = jnp.exp(-z * z / 4) * (up * down)  # a second use makes XLA store them, and not redo them for each step
-    scaled = padded * part.weight / (part.sd * math.exp(LOG_ROOT_2PI) / spacing)
+    size = jnp.exp(-z * z / 4) * (_LIFT * up * down)  # a second use makes XLA store both
+    lifted = padded * size * (size * part.weight) / (part.sd * math.exp(LOG_ROOT_2PI) / spacing)
+    # Where all nodes share one sd, a table of the bend's powers is small.
+    shared = jnp.ndim(ratio) == 1
+    bends = once(jnp.exp(-ratio * ratio / 4 * (jnp.arange(band + 1)[:, None] if shared else 1)))
 
     def arriving(k: int) -> Array:
         def at(values: Array) -> Array:
             return jnp.broadcast_to(values, padded.shape)[band - k : band - k + n]
 
-        root = at(size) * (at(up if k > 0 else down) * at(bend) ** abs(k)) ** abs(k)
-        flow = at(scaled) * root * root
+        root = (at(up if k > 0 else down) * (bends[abs(k)] if shared else at(bends) ** abs(k))) ** abs(k)
+        flow = at(lifted) * root * root
         return flow if part.skewness is None else flow * edgeworth(k * at(ratio) - at(z), at(part.skewness))
 
-    return _total(lambda i: arriving(i - band), 2 * band + 1)
+    return _total(lambda i: arriving(i - band), 2 * band + 1) * _LIFT**-2
 
 
 class Moves:

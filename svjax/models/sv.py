@@ -287,12 +287,15 @@ class SV:
             outline = outline._replace(
                 centre=outline.centre + lift, push=outline.push + 8 * size, slack=outline.slack + size
             )
+        # Only the plain normal step is corrected for the spacing; any other needs closer nodes.
+        closer = 0.87 if self.leverage or self.vol_jumps else 1.0
         if self.leverage:
-            finest = finest * jnp.sqrt(1 - params["rho"] ** 2)
+            left = jnp.sqrt(1 - params["rho"] ** 2)
+            # Returns that scatter the steps' means between the nodes average that error out.
+            closer = jnp.minimum(closer, 1.05 * left) if self.feedback else closer * left
             push = outline.push + 2 * sigma * jnp.abs(params["rho"])
             outline = outline._replace(step_sd=jnp.maximum(outline.step_sd, sigma), push=push)
-        # Only the plain normal step is corrected for the spacing; any other needs closer nodes.
-        return outline._replace(finest=0.87 * finest if self.leverage or self.vol_jumps else finest)
+        return outline._replace(finest=closer * finest)
 
 
 _CHOICES: dict[str, tuple] = {
