@@ -8,7 +8,8 @@ import svjax as sv
 from tests.shared_data import ROOT
 
 EVERY_PAGE = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW_PAGES = {"factor.md", "fitting.md", "gibbs.md", "models.md", "scaling.md", "sequential.md"}  # to compile
+# These are slow to compile.
+SLOW_PAGES = {"factor.md", "fitting.md", "gibbs.md", "jax.md", "models.md", "scaling.md", "sequential.md"}
 PAGES = {
     page.name: blocks
     for page in EVERY_PAGE
