@@ -16,6 +16,7 @@ from svjax.engines import runner
 from svjax.engines.chains import Chains
 from svjax.engines.marginal_hmc import run_hmc
 from svjax.engines.posterior import Posterior, Weighted
+from svjax.engines.proposal import Proposal
 from svjax.engines.quadrature import FINEST, TOLERANCE, Draws, take
 from svjax.engines.weights import (
     DEGRADED,
@@ -87,8 +88,9 @@ def _run(
     if sampler == "auto" and len(posterior.space.free) > _MANY_PARAMETERS:
         sampler = "hmc"
     count = 1024 if sampler == "hmc" else max(512, chains * (draws + BURN_IN))
-    pool, weigh = _best_pool(posterior, rng, count, bar, earlier)
+    pool, proposal = _best_pool(posterior, rng, count, bar, earlier)
     if sampler != "hmc":
+        weigh = partial(posterior.weigh, rng, proposal)
         pool = grown(pool, count * further_pools(pool.efficiency), weigh, bar)
         # A heavy weight or two may only need diluting, which is far cheaper than HMC.
         most = _MOST_POOLS * count
@@ -118,18 +120,17 @@ def grown(pool: Pool, more: int, weigh: Callable[..., Pool], bar: Any) -> Pool:
 
 def _best_pool(
     posterior: Posterior, rng: np.random.Generator, count: int, bar: Any, earlier: Weighted | None
-) -> tuple[Weighted, Callable[..., Weighted]]:
-    """Exactly weighted draws, and how to get more. The proposal is fitted again up to twice if that promises much."""
+) -> tuple[Weighted, Proposal]:
+    """Exactly weighted draws and their proposal, which is fitted again to them up to twice if that promises much."""
     quadrature = posterior.quadrature
     # Where exact weights cost many rough ones, train for longer, and do not throw a pool away for a modest gain.
     dear = quadrature.scouted and not quadrature.model.has_plain_steps
     training = 4096 if dear else int(np.clip(count // 512 * 256, 1024, 4096))
-    proposal, before = posterior.refit(rng, earlier) if earlier else posterior.adapt(rng, training), 0.0
+    proposal = replace(posterior.refit(rng, earlier), siftable=dear) if earlier else posterior.adapt(rng, training)
+    before = 0.0
     for retries_left in (2, 1, 0):
         bar.reset(count)
-        # Sifting would put the scout's errors back into a proposal that was fitted to exact weights.
-        weigh = partial(posterior.weigh, rng, proposal, sift=dear or not (earlier or before))
-        pool = weigh(count, advance=bar.update)
+        pool = posterior.weigh(rng, proposal, count, advance=bar.update)
         # A chain stays on a draw for about as many steps as its weight is times the mean.
         sticky = pool.efficiency > DEGRADED and normalise(pool.log_weights).max() > max(0.005, 20 / count)
         improving, misled = max(0.15, 1.2 * before) < pool.efficiency < DEGRADED, pool.efficiency < 2 * HOPELESS
@@ -138,7 +139,8 @@ def _best_pool(
         proposal, before = posterior.refit(rng, pool), pool.efficiency
         if misled:  # by the scout
             proposal = posterior.adapt(rng, training, proposal, exact=True)
-    return pool, weigh
+        proposal = replace(proposal, siftable=dear)
+    return pool, proposal
 
 
 def chains_over(rng: np.random.Generator, pool: Weighted, chains: int, draws: int) -> Chains:

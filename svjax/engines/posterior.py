@@ -12,10 +12,12 @@ from svjax.engines.proposal import Proposal, fit_mixture, moments
 from svjax.engines.quadrature import DRAFT, Draws, Quadrature, take
 from svjax.engines.shapes import dearness, oversized, trimmed
 from svjax.engines.shear import Shear
-from svjax.engines.weights import Sieve, effective_size, normalise, temper
+from svjax.engines.weights import Sieve, effective_size, normalise, resample, temper
 from svjax.exceptions import impossible_data
 from svjax.filters.placement import Placement
 from svjax.models.space import Space
+
+_LARGE_SIGMA = 0.3
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,6 @@ class Posterior:
         count: int,
         exact: bool = True,
         advance: Callable[[int], Any] | None = None,
-        sift: bool = True,
     ) -> Weighted:
         """Weigh new draws by the grid filter's likelihood, or if not ``exact`` by a rough one."""
         if not exact and self.quadrature.scouted:
@@ -103,7 +104,7 @@ class Posterior:
             draft = replace(self, quadrature=replace(self.quadrature, level=DRAFT))
             return draft._on_grids(draft._scout(rng, proposal, count), advance)
         scout = partial(self._scout, rng, proposal)
-        if sift and self.quadrature.scouted:
+        if proposal.siftable and self.quadrature.scouted:
             sample = scout(count)
             sieve = Sieve.thriftiest(sample.rough_log_weights, dearness(self.quadrature.model, sample.placement))
             sample, tries, log_gain = _sifted(rng, sieve, sample, scout)
@@ -154,7 +155,24 @@ class Posterior:
             proposal = self.refit(rng, sample)
             if sample.efficiency > 0.5 or 0.04 < sample.efficiency < 1.2 * before:
                 break
-        return proposal
+        return proposal if exact or not self.quadrature.scouted else self._debiased(rng, sample) or proposal
+
+    def _debiased(self, rng: np.random.Generator, sample: Weighted) -> Proposal | None:
+        """A proposal for the exact posterior, if the scout's lies visibly to one side of it, as a large sigma makes it.
+
+        The scout's error is nearly linear over a posterior, so a few exact likelihoods correct all the rough weights.
+        """
+        weights = normalise(sample.log_weights)
+        if sample.efficiency < 0.5 or weights[weights > 0] @ sample.draws["sigma"][weights > 0] < _LARGE_SIGMA:
+            return None  # sifting gains more, or the error is small
+        probes = resample(rng, weights, 64)
+        errors = self.quadrature.log_likelihood(take(sample.draws, probes)) - sample.log_likelihood[probes]
+        if not (np.isfinite(errors).all() and errors.std() > 0.3):
+            return None
+        terms = np.column_stack([np.ones(len(weights)), np.nan_to_num(sample.u[:, self.space.shaped])])
+        fitted = terms @ np.linalg.lstsq(terms[probes], errors)[0]
+        fitted = np.clip(fitted, errors.min() - errors.std(), errors.max() + errors.std())
+        return replace(self.refit(rng, replace(sample, log_weights=sample.log_weights + fitted)), siftable=False)
 
     def refit(self, rng: np.random.Generator, sample: Weighted) -> Proposal:
         weights, _ = temper(sample.log_weights, max(50, self.space.shaped.sum() ** 2))

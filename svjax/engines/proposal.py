@@ -54,6 +54,7 @@ class Proposal:
     dfs: np.ndarray  # (components,)
     shear: Shear = field(default_factory=Shear)
     warp: Warp | None = None
+    siftable: bool = True  # false if it knows better than the scout, whose errors sifting would put back
 
     @classmethod
     def single(cls, mean: np.ndarray, root: np.ndarray) -> "Proposal":
