@@ -288,7 +288,7 @@ class SV:
                 centre=outline.centre + lift, push=outline.push + 8 * size, slack=outline.slack + size
             )
         # Only the plain normal step is corrected for the spacing; any other needs closer nodes.
-        closer = 0.87 if self.leverage or self.vol_jumps else 1.0
+        closer: Array | float = 0.87 if self.leverage or self.vol_jumps else 1.0
         if self.leverage:
             left = jnp.sqrt(1 - params["rho"] ** 2)
             # Returns that scatter the steps' means between the nodes average that error out.
