@@ -1,5 +1,7 @@
 """Many series in one call, and simulation studies."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -51,11 +53,18 @@ def test_lengths_share_their_compilations(calls):
     assert len(programs) <= 8 and len(calls) > 200
 
 
-def test_chains_that_fall_short_run_for_longer():
-    fits = sv.fit_many({seed: returns(300, seed) for seed in range(6)}, draws=200)
-    summary = fits.summary()
-    assert min(sv.fit(fit.y, draws=200).summary()["ess"].min() for fit in fits.values()) < 400
-    assert summary["ess"].min() >= 400 and fits[0].draws["mu"].shape == (4, 200)
+def test_chains_that_fall_short_run_for_longer(monkeypatch):
+    def sticky(*arguments, original=marginal.sample):
+        """Each draw is held for three steps, which leaves a run of the asked length short."""
+        chains = original(*arguments)
+        held = np.arange(chains.draws["mu"].shape[1]) // 3
+        draws = {name: values[:, held] for name, values in chains.draws.items()}
+        return replace(chains, draws=draws, log_likelihood=chains.log_likelihood[:, held])
+
+    monkeypatch.setattr(marginal, "sample", sticky)
+    fits = sv.fit_many({seed: returns(300, seed) for seed in range(2)}, draws=200)
+    assert all(sv.fit(fit.y, draws=200).summary()["ess"].min() < 400 for fit in fits.values())
+    assert fits.summary()["ess"].min() >= 400 and fits[0].draws["mu"].shape == (4, 200)
 
 
 def test_backtests_of_a_table(frame):
