@@ -83,6 +83,7 @@ def test_estimating_the_parameters_does_not_inflate_their_size():
 
 
 @needs_shared
+@pytest.mark.slow
 def test_shenzhen_rejects_normal_errors_and_not_skew_t():
     normal = sv.fit(series("szse"), "normal", "objective")
     assert normal.residual_tests().loc["jarque_bera", "p_value"] < 1e-4
@@ -141,6 +142,7 @@ def test_diagnose_covers_the_free_parameters_and_agrees_with_the_summary():
     assert fitted(**TRUTH).diagnose().empty
 
 
+@pytest.mark.slow
 def test_outliers_are_the_days_with_large_residuals():
     fit = fitted(engine="gibbs")
     assert fit.outliers().index.equals(fit.y.index)

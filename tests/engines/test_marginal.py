@@ -44,7 +44,9 @@ def worst_z(fit, exact):
     )
 
 
-@pytest.mark.parametrize(("sampler", "draws"), [("independence", 2500), ("hmc", 600)])
+@pytest.mark.parametrize(
+    ("sampler", "draws"), [("independence", 2500), pytest.param("hmc", 600, marks=pytest.mark.slow)]
+)
 def test_samplers_match_brute_force(sampler, draws, y, exact):
     fit = sv.fit(y, priors=PRIORS, sampler=sampler, draws=draws)
     assert fit.info["sampler"] == sampler

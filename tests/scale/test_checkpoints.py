@@ -12,14 +12,6 @@ from svjax.engines.posterior import Weighted
 from svjax.filters import Shape
 from tests.scale.runs import RUNS, outcome, returns, start
 
-QUICK = ("fit", "study", "refit")
-
-
-def over(quick):
-    return pytest.mark.parametrize(
-        "name", [pytest.param(n, marks=() if n in quick else pytest.mark.slow) for n in RUNS]
-    )
-
 
 @pytest.mark.parametrize("name", ["study", pytest.param("refit", marks=pytest.mark.slow)])
 def test_a_killed_run_resumes(name, tmp_path, calls, monkeypatch):
@@ -31,7 +23,9 @@ def test_a_killed_run_resumes(name, tmp_path, calls, monkeypatch):
     assert 0 < len(calls) - whole < 0.9 * whole
 
 
-@over(QUICK)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=() if n in ("fit", "study") else pytest.mark.slow) for n in RUNS]
+)
 def test_an_interrupted_run_resumes(name, tmp_path, calls, monkeypatch):
     monkeypatch.setattr(runner, "workers", lambda: 1)  # so that some series are finished before the others begin
     expected, whole, call = outcome(name), len(calls), runner._call
