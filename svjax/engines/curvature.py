@@ -23,6 +23,7 @@ from svjax.models.space import Space
 from svjax.models.sv import SV
 
 _STEPS = 25
+_LANES = 16
 
 
 class Expansion(NamedTuple):
@@ -53,18 +54,17 @@ def expand(posterior: Posterior, u: np.ndarray, axes: np.ndarray) -> Expansion:
     """Derivatives at u along the columns of ``axes``."""
     quadrature, space, y = posterior.quadrature, posterior.space, posterior.quadrature.y
     rows, columns = np.triu_indices(len(u))
-    pair = np.resize(np.arange(len(rows)), -(-len(rows) // 8) * 8)  # whole vectors
-    placement = take(quadrature.place(space.constrain(u[None])[0]), np.zeros_like(pair))
-    lanes = map(runner.as_real, (np.tile(u, (len(pair), 1)), axes.T[rows[pair]], axes.T[columns[pair]]))
-    fixed = (
-        quadrature.model,
-        shape_for(quadrature.model, placement, len(y)),
-        space,
-        runner.pad_days(y),
-        len(y),
-        placement,
-    )
-    values, first, second = (np.asarray(part, float)[:, : len(rows)] for part in _derivatives(*fixed, *lanes))
+    placement = quadrature.place(space.constrain(u[None])[0])
+    shape = shape_for(quadrature.model, placement, len(y))
+    whole = -(-len(rows) // 8) * 8  # in whole vectors
+    size = min(whole, _LANES)
+    fixed = quadrature.model, shape, space, runner.pad_days(y), len(y), take(placement, np.zeros(size, int))
+
+    def batch(pairs: np.ndarray) -> list[np.ndarray]:
+        lanes = map(runner.as_real, (np.tile(u, (size, 1)), axes.T[rows[pairs]], axes.T[columns[pairs]]))
+        return [np.asarray(part).T for part in _derivatives(*fixed, *lanes)]
+
+    values, first, second = (part.T.astype(float) for part in runner.in_batches(batch, np.arange(len(rows)), size))
     first, observed = first[:, rows == columns], np.flatnonzero(~np.isnan(quadrature.returns))
     information = np.zeros((len(u), len(u)))
     information[rows, columns] = information[columns, rows] = -second.sum(axis=0)
