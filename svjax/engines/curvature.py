@@ -23,7 +23,6 @@ from svjax.models.space import Space
 from svjax.models.sv import SV
 
 _STEPS = 25
-_LANES = 16
 
 
 class Expansion(NamedTuple):
@@ -57,7 +56,7 @@ def expand(posterior: Posterior, u: np.ndarray, axes: np.ndarray) -> Expansion:
     placement = quadrature.place(space.constrain(u[None])[0])
     shape = shape_for(quadrature.model, placement, len(y))
     whole = -(-len(rows) // 8) * 8  # in whole vectors
-    size = min(whole, _LANES)
+    size = min(whole, runner.lanes(16))
     fixed = quadrature.model, shape, space, runner.pad_days(y), len(y), take(placement, np.zeros(size, int))
 
     def batch(pairs: np.ndarray) -> list[np.ndarray]:
