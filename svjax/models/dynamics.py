@@ -139,11 +139,12 @@ class SmoothTransition(Dynamics):
         low = _second_order_outline(params["sigma"], params["phi"], params.get("phi2", 0.0))
         high = _second_order_outline(params["sigma"], params["high_phi"], params.get("high_phi2", 0.0))
         gap, phi = jnp.abs(params["high_level"]), jnp.maximum(low.phi, high.phi)
-        pull = 1 - jnp.minimum(params["phi"], params["high_phi"])
+        pull, finest = 1 - jnp.minimum(params["phi"], params["high_phi"]), jnp.minimum(low.finest, high.finest)
         return Outline(
             phi,
             jnp.sqrt(jnp.maximum(low.sigma, high.sigma) ** 2 + (1 - phi**2) * gap**2 / 4),
-            jnp.minimum(low.finest, high.finest),
+            # The logistic's poles, pi / steepness off the real line, slow the trapezoid rule. No grid resolves a step.
+            jnp.clip(1.9 / params["steepness"], finest / 2.5, finest),
             jnp.maximum(low.step_sd, high.step_sd),
             params["sigma"] + pull * (0.5 + gap / 2),
             params["high_level"] / 2,
