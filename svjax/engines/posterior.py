@@ -10,6 +10,7 @@ import numpy as np
 
 from svjax.engines.proposal import Proposal, fit_mixture, moments
 from svjax.engines.quadrature import DRAFT, Draws, Quadrature, take
+from svjax.engines.scout_error import ScoutError
 from svjax.engines.shapes import dearness, oversized, trimmed
 from svjax.engines.shear import Shear
 from svjax.engines.weights import Sieve, effective_size, normalise, resample, temper
@@ -47,10 +48,11 @@ class _Scouted(NamedTuple):
     draws: Draws
     log_ratio: np.ndarray  # of prior over proposal
     placement: Placement
+    correction: np.ndarray  # of the rough log-likelihood
 
     @property
     def rough_log_weights(self) -> np.ndarray:
-        return _finite_or_impossible(self.placement.rough_log_likelihood + self.log_ratio)
+        return _finite_or_impossible(self.placement.rough_log_likelihood + self.correction + self.log_ratio)
 
 
 def _sifted(
@@ -99,7 +101,8 @@ class Posterior:
         """Weigh new draws by the grid filter's likelihood, or if not ``exact`` by a rough one."""
         if not exact and self.quadrature.scouted:
             u, draws, log_ratio = self.propose(rng, proposal, count)
-            return _weighted(u, draws, self.quadrature.rough_log_likelihood(draws), log_ratio)
+            rough = self.quadrature.rough_log_likelihood(draws)
+            return _weighted(u, draws, rough, log_ratio + self._correction(proposal, u))
         if not exact:
             draft = replace(self, quadrature=replace(self.quadrature, level=DRAFT))
             return draft._on_grids(draft._scout(rng, proposal, count), advance)
@@ -116,13 +119,16 @@ class Posterior:
 
     def _scout(self, rng: np.random.Generator, proposal: Proposal, count: int) -> _Scouted:
         u, draws, log_ratio = self.propose(rng, proposal, count)
-        return _Scouted(u, draws, log_ratio, self.quadrature.place(draws))
+        return _Scouted(u, draws, log_ratio, self.quadrature.place(draws), self._correction(proposal, u))
+
+    def _correction(self, proposal: Proposal, u: np.ndarray) -> np.ndarray:
+        return proposal.correction(u[:, self.space.shaped]) if proposal.correction else np.zeros(len(u))
 
     def _on_grids(self, sample: _Scouted, advance: Callable[[int], Any] | None) -> Weighted:
-        u, draws, log_ratio, placement = sample
+        u, draws, log_ratio, placement, correction = sample
         # A draw that needs a huge grid and has no chance of acceptance is rejected without one.
-        placement = placement.without(oversized(placement) & self.quadrature.hopeless(placement, log_ratio))
-        placement = placement.without(np.isinf(log_ratio))
+        hopeless = self.quadrature.hopeless(placement, log_ratio + correction)
+        placement = placement.without(oversized(placement) & hopeless).without(np.isinf(log_ratio))
         placement = trimmed(placement) if self.quadrature.level == DRAFT else placement
         return _weighted(u, draws, self.quadrature.log_likelihood(draws, placement, advance), log_ratio)
 
@@ -160,19 +166,35 @@ class Posterior:
     def _debiased(self, rng: np.random.Generator, sample: Weighted) -> Proposal | None:
         """A proposal for the exact posterior, if the scout's lies visibly to one side of it, as a large sigma makes it.
 
-        The scout's error is nearly linear over a posterior, so a few exact likelihoods correct all the rough weights.
+        Where exact weights are dear, the scout's error is measured again wherever correcting it moves the posterior.
         """
-        weights = normalise(sample.log_weights)
-        if sample.efficiency < 0.5 or weights[weights > 0] @ sample.draws["sigma"][weights > 0] < _LARGE_SIGMA:
-            return None  # sifting gains more, or the error is small
-        probes = resample(rng, weights, 64)
-        errors = self.quadrature.log_likelihood(take(sample.draws, probes)) - sample.log_likelihood[probes]
-        if not (np.isfinite(errors).all() and errors.std() > 0.3):
+        weights, dear = normalise(sample.log_weights), not self.quadrature.model.has_plain_steps
+        if weights[weights > 0] @ sample.draws["sigma"][weights > 0] < _LARGE_SIGMA:
+            return None  # the error is small
+        if sample.efficiency < 0.5 and not dear:
+            return None  # sifting gains more
+        u, errors = self._scout_errors(rng, sample, 64)
+        if len(u) < 2 * (u.shape[1] + 1) or errors.std() < 0.3:
             return None
-        terms = np.column_stack([np.ones(len(weights)), np.nan_to_num(sample.u[:, self.space.shaped])])
-        fitted = terms @ np.linalg.lstsq(terms[probes], errors)[0]
-        fitted = np.clip(fitted, errors.min() - errors.std(), errors.max() + errors.std())
-        return replace(self.refit(rng, replace(sample, log_weights=sample.log_weights + fitted)), siftable=False)
+        error = ScoutError(u, errors)
+        proposal = self._refit_with(rng, sample, error(sample.u[:, self.space.shaped]))
+        for _ in range(3 if dear else 0):
+            sample = self.weigh(rng, replace(proposal, correction=error), len(sample.u), exact=False)
+            u, errors = self._scout_errors(rng, sample, 192)
+            before, error, shaped = error, error.with_more(u, errors), sample.u[:, self.space.shaped]
+            proposal = self._refit_with(rng, sample, error(shaped) - before(shaped))
+            if np.std(errors - before(u)) < 0.5:
+                break
+        return replace(proposal, siftable=dear, correction=error if dear else None)
+
+    def _scout_errors(self, rng: np.random.Generator, sample: Weighted, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Up to this many distinct posterior draws from a rough sample, and the scout's error at each."""
+        probes = np.unique(resample(rng, temper(sample.log_weights, count)[0], count))
+        errors = self.quadrature.log_likelihood(take(sample.draws, probes)) - sample.log_likelihood[probes]
+        return sample.u[probes[np.isfinite(errors)]][:, self.space.shaped], errors[np.isfinite(errors)]
+
+    def _refit_with(self, rng: np.random.Generator, sample: Weighted, change: np.ndarray) -> Proposal:
+        return self.refit(rng, replace(sample, log_weights=sample.log_weights + change))
 
     def refit(self, rng: np.random.Generator, sample: Weighted) -> Proposal:
         weights, _ = temper(sample.log_weights, max(50, self.space.shaped.sum() ** 2))

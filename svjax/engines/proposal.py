@@ -5,6 +5,7 @@ fitted in straightened coordinates: sheared to remove the funnel, then warped to
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -55,6 +56,7 @@ class Proposal:
     shear: Shear = field(default_factory=Shear)
     warp: Warp | None = None
     siftable: bool = True  # false if it knows better than the scout, whose errors sifting would put back
+    correction: Callable[[np.ndarray], np.ndarray] | None = None  # to add to the scout's log-likelihood at its draws
 
     @classmethod
     def single(cls, mean: np.ndarray, root: np.ndarray) -> "Proposal":

@@ -8,6 +8,7 @@ from scipy import stats
 from svjax.analysis.criteria import criteria_doubts
 from svjax.engines.importance import log_evidence
 from svjax.engines.posterior import _Scouted, _sifted
+from svjax.engines.scout_error import ScoutError
 from svjax.engines.weights import Sieve, effective_size, normalise
 from svjax.filters.placement import Placement
 
@@ -17,7 +18,7 @@ def sifted(rng, rough):
 
     def scouted(count):
         u = rng.normal(0, 3, count)
-        return _Scouted(u, {}, -stats.norm.logpdf(u, 0, 3), Placement(*[rough.logpdf(u)] * 6))
+        return _Scouted(u, {}, -stats.norm.logpdf(u, 0, 3), Placement(*[rough.logpdf(u)] * 6), 0 * u)
 
     first = scouted(2000)
     sieve = Sieve.thriftiest(first.rough_log_weights, dearness=20)
@@ -35,6 +36,17 @@ def test_sifted_weights_are_exact_however_wrong_the_rough_ones(rough, misleading
     assert np.mean([normalise(logs) @ u**2 for u, logs, *_ in runs]) == pytest.approx(1, abs=0.03)
     assert {harmed for *_, harmed in runs} == {misleading}
     assert misleading or effective_size(normalise(runs[0][1])) > 0.85 * 2000  # against 0.46 unsifted
+
+
+def test_the_scouts_error_is_interpolated_where_it_curves_and_bounded_far_out():
+    z = np.random.default_rng(0).standard_normal((756, 3))
+    u, errors = 5 + z @ np.array([[100, 0, 0], [99, 0.01, 0], [0, 0, 1]]), z[:, 0] * z[:, 1] + z[:, 2] ** 2 / 2
+    first = ScoutError(u[:64], errors[:64])
+    misses = [np.std(error(u[256:]) - errors[256:]) for error in (first.with_more(u[64:256], errors[64:256]), first)]
+    assert misses[0] < 0.2 * errors.std()  # a plane would leave all of it
+    assert misses[0] < misses[1]
+    far = first(np.array([[np.inf, 0, 0], [np.nan, 0, 0], [1e300, -1e300, 1e300]]))
+    assert (abs(far) < 2 * abs(errors).max()).all()
 
 
 def test_a_negative_effective_number_of_parameters_is_a_doubt():

@@ -2,10 +2,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy import special, stats
 
 import svjax as sv
+from svjax.engines.quadrature import Quadrature
 from svjax.filters import Resolution, Shape, log_likelihood, place
 from svjax.filters.windows import sliding_windows
+from svjax.models.names import as_model
 from tests.oracles import DYNAMICS, EXAMPLES, DenseFilter
 
 
@@ -30,6 +33,27 @@ def test_likelihood_survives_a_crash(short_returns):
     y[200] = -25.0
     expected = DenseFilter(y, "normal", DYNAMICS, nodes=600, width=14).loglik
     assert sv.loglik(y, "normal", DYNAMICS) == pytest.approx(expected, abs=0.01)
+
+
+def test_the_first_grid_resolves_a_steep_transition():
+    params = {
+        "mu": 0.0,
+        "phi": 0.9,
+        "sigma": 0.4,
+        "high_level": 1.5,
+        "high_phi": 0.7,
+        "threshold": 0.5,
+        "steepness": 10,
+    }
+    y, h = sv.simulate("normal+lstar", params, 300)["y"].to_numpy(), np.linspace(-7, 7, 700)
+    means = 0.9 * h + special.expit(10 * (h - 0.5)) * (1.5 + 0.7 * (h - 1.5) - 0.9 * h)
+    steps = stats.norm.pdf(h, means[:, None], 0.4) * (h[1] - h[0])
+    mass, expected = stats.norm.pdf(h, 0, 0.4 / np.sqrt(1 - 0.9**2)) * (h[1] - h[0]), 0.0
+    for density in stats.norm.pdf(y[:, None], 0, np.exp(h / 2)):
+        expected += np.log(mass @ density)
+        mass = (mass * density / (mass @ density)) @ steps
+    draws = {name: np.array([value]) for name, value in params.items()}
+    assert Quadrature(as_model("normal+lstar"), y).log_likelihood(draws)[0] == pytest.approx(expected, abs=0.005)
 
 
 def test_a_hopeless_point_warns(short_returns):

@@ -8,7 +8,7 @@ from scipy import stats
 import svjax as sv
 from svjax.models.names import as_model
 from svjax.models.prior_sets import resolve_priors
-from tests.shared_data import feature_sample, needs_shared
+from tests.shared_data import feature_sample, needs_shared, series
 
 pytestmark = pytest.mark.slow
 
@@ -91,3 +91,10 @@ def test_a_default_fit_of_real_data_converges(name):
     if name == "normal+switching(2)":  # the Russian crisis, and a calm month
         turbulent = fit.regimes()["regime_2"]
         assert turbulent["1998-09"].mean() > 0.9 > 0.1 > turbulent["1997-05"].mean()
+
+
+@needs_shared
+def test_a_crash_does_not_spoil_the_proposal_for_a_second_order_transition():
+    fit = sv.fit(series("crash"), "normal+lstar(2,1)", draws=250)
+    assert fit.info["efficiency"] > 0.3
+    assert fit.info["grid_error"] <= 0.01
