@@ -15,8 +15,7 @@ OUTPUT = Path(__file__).parent / "output"
 
 def command(paper: ModuleType) -> click.Command:
     name = paper.__name__.rpartition(".")[2].replace("_", "-")
-    offered = (*paper.SECTIONS, *getattr(paper, "ON_REQUEST", ()))
-    known: dict[str, Callable] = {section.__name__.replace("_", "-"): section for section in offered}
+    known: dict[str, Callable] = {section.__name__.replace("_", "-"): section for section in paper.SECTIONS}
     listing = "\n".join(f"{label:<18}{section.__doc__.splitlines()[0]}" for label, section in known.items())
 
     @click.command(name, help=f"{paper.__doc__}\n\n\b\nSections:\n{listing}")

@@ -61,7 +61,7 @@ def transition(out: Output) -> None:
 
 
 def second_order(out: Output) -> None:
-    """Table 1's two LSTAR(2) models. Very slow, so only if named."""
+    """Table 1's two LSTAR(2) models."""
     _table_1(out, "table_1_second_order", SECOND_ORDER)
 
 
@@ -143,5 +143,4 @@ def loadings(out: Output) -> None:
             fit.plot("variance_shares", ax=ax, asset=asset)
 
 
-SECTIONS = samplers, transition, fat_tails, jumps, loadings
-ON_REQUEST = (second_order,)
+SECTIONS = samplers, transition, second_order, fat_tails, jumps, loadings
