@@ -44,13 +44,16 @@ def hmc_step(
     step_size = jnp.exp(jnp.where(adapt, averaging.log_step_size, averaging.log_step_size_avg))
     length = jax.random.uniform(key_length, minval=0.8, maxval=2.4)
     steps = jnp.clip(jnp.ceil(length / step_size), 1, _MAX_STEPS).astype(int)
-    state, info = blackjax.hmc.build_kernel()(
-        key_move, blackjax.hmc.init(position, log_density), log_density, step_size, tuning.covariance, steps
-    )
-    learned = dual_averaging_adaptation(_TARGET_ACCEPTANCE)[1](averaging, info.acceptance_rate)
+    start = blackjax.hmc.init(position, log_density)
+    state, info = blackjax.hmc.build_kernel()(key_move, start, log_density, step_size, tuning.covariance, steps)
+    # A runaway trajectory's kinetic energy can overflow to minus infinity, and BlackJAX then always accepts it.
+    sound = jnp.isfinite(info.energy)
+    state = jax.tree.map(lambda new, old: jnp.where(sound, new, old), state, start)
+    acceptance = jnp.where(sound, info.acceptance_rate, 0)
+    learned = dual_averaging_adaptation(_TARGET_ACCEPTANCE)[1](averaging, acceptance)
     averaging = jax.tree.map(lambda new, old: jnp.where(adapt, new, old), learned, averaging)
     return (
         state.position,
         tuning._replace(averaging=averaging),
-        HMCInfo(state.logdensity, info.acceptance_rate, info.is_divergent),
+        HMCInfo(state.logdensity, acceptance, info.is_divergent | ~sound),
     )
