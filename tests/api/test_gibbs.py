@@ -156,7 +156,7 @@ def test_the_engines_agree_through_october_1987(law):
 )
 @unhurried
 def test_the_reference_posteriors(row):
-    summary = sv.fit(shared_data.series(row["series"]), row["model"], row["priors"], "gibbs", draws=500).summary()
+    summary = sv.fit(shared_data.series(row["series"]), row["model"], row["priors"], "gibbs", draws=1000).summary()
     assert summary["ess"].min() > 300
     shared_data.assert_posterior_matches(summary, row)
 
