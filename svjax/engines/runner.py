@@ -9,7 +9,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache, partial, wraps
+from functools import partial, wraps
 from typing import Any
 
 import jax
@@ -17,6 +17,7 @@ import numpy as np
 
 from svjax.engines import hosts
 from svjax.engines.checkpoint import code_digest, open_journal
+from svjax.engines.code_store import stored
 from svjax.engines.packing import digest
 from svjax.engines.progress import progress_bar as progress_bar
 from svjax.engines.setting import Setting, current, under
@@ -54,7 +55,7 @@ def compiled(*static: str) -> Callable[[Callable], Callable]:
     return decorate
 
 
-@cache
+@stored
 def _jitted(program: Program) -> Callable:
     return jax.jit(program, compiler_options=compiler_options())
 

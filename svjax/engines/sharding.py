@@ -9,12 +9,13 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from svjax.engines.code_store import make_room, stored
 
 # Full-width vectors, and one core a call: splitting a day's small loops between threads costs more than they take.
 _CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
@@ -37,13 +38,14 @@ class Program:
         return self.function.__name__
 
     def __call__(self, *traced: Any) -> Any:
+        make_room()  # only JAX calls this, to trace it
         arguments = list(traced)
         for position, value in self.static:
             arguments.insert(position, value)
         return self.function(*arguments)
 
 
-@cache
+@stored
 def _sharded(program: Program, mesh: Mesh) -> Callable:
     def on_one_device(*stacked: Any) -> Any:
         return jax.tree.map(lambda leaf: leaf[None], program(*jax.tree.map(lambda leaf: leaf[0], stacked)))
