@@ -13,9 +13,9 @@ pytestmark = pytest.mark.slow
 BASE = typical_params(10, 2)
 
 
-def recovered(model, params):
-    """A fit whose covariances beat a constant one, and whose intervals cover the parameters."""
-    simulation = sv.simulate(model, params, 1000, seed=1)
+def fitted(model, params, seed):
+    """A fit whose covariances beat a constant one, its simulation, and the share of parameters its intervals cover."""
+    simulation = sv.simulate(model, params, 1000, seed=seed)
     y = simulation["y"].copy()
     y.iloc[:300, 4] = np.nan
     result = fit(y, model, draws=400)
@@ -25,8 +25,14 @@ def recovered(model, params):
     for name, value in params.items():
         low, high = np.quantile(result.draws[name], [0.025, 0.975], axis=(0, 1))
         covered.extend(((low <= value) & (value <= high))[low < high])
-    assert np.mean(covered) > 0.8
-    return result, simulation
+    return result, simulation, np.mean(covered)
+
+
+def recovered(model, params, panels=1):
+    """The first of some fits whose intervals, taken together, cover the parameters."""
+    results, simulations, coverage = zip(*(fitted(model, params, seed + 1) for seed in range(panels)), strict=True)
+    assert np.mean(coverage) > 0.8
+    return results[0], simulations[0]
 
 
 def test_shrinkage_t_errors_and_jumps():
@@ -46,7 +52,9 @@ def test_varying_loadings():
 
 def test_switching_levels_under_a_vector_autoregression():
     switching = {"gap_2": 2.0, "stay_1": 0.99, "stay_2": 0.99, "factor_phi": 0.7, "spillover": 0.05, "factor_corr": 0.5}
-    result, _ = recovered(sv.FactorSV(2, regimes=2, dynamics="var"), BASE | switching | {"factor_sigma": 0.3})
+    model = sv.FactorSV(2, regimes=2, dynamics="var")
+    # A few regime spells set a factor's scale, so on one panel all its loadings are covered or missed together.
+    result, _ = recovered(model, BASE | switching | {"factor_sigma": 0.3}, panels=6)
     regimes, volatility = result.regimes()["factor_1"], result.factor_volatility()["mean", "factor_1"]
     np.testing.assert_allclose(regimes.sum(axis=1), 1, rtol=1e-5)
     assert volatility[regimes[2] > 0.9].median() > 2 * volatility[regimes[1] > 0.9].median()
