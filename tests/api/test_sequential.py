@@ -56,7 +56,7 @@ def test_a_day_that_kills_the_particles_is_named(y):
 
 def test_particle_learning_ends_at_the_exact_posterior(y):
     fit = sv.fit(y, "t", PRIORS)
-    learned = sv.learn(y, "t", PRIORS, "particle-learning", particles=5000, runs=12)
+    learned = sv.learn(y, "t", PRIORS, "particle-learning", particles=10_000, runs=48)
     ours, exact = learned.summary(), fit.summary()
     assert (abs(ours["mean"] - exact["mean"]) <= 4 * np.hypot(ours["mcse"], exact["mcse"])).all()
     for name in DYNAMICS:  # by quartiles, since a few particles in its long tail decide the sd of phi

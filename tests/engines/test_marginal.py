@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from arviz_stats.base import array_stats
 from scipy import stats
 
 import svjax as sv
@@ -36,12 +37,15 @@ def exact(y):
 
 
 def worst_z(fit, exact):
-    """The largest error of a mean or an sd, in Monte Carlo standard errors."""
-    summary = fit.summary()
-    return max(
-        max(abs(summary.loc[name, "mean"] - mean), abs(summary.loc[name, "sd"] - sd)) / summary.loc[name, "mcse"]
-        for name, (mean, sd) in exact.items()
-    )
+    """The largest error of a mean or a variance, each in its own Monte Carlo standard errors.
+
+    HMC's draws alternate about the mean, so they give it far more precisely than they give the spread.
+    """
+    errors = []
+    for name, (mean, sd) in exact.items():
+        deviations = fit.draws[name] - mean
+        errors += [deviations, deviations**2 - sd**2]
+    return max(abs(error.mean()) / array_stats.mcse(error) for error in errors)
 
 
 @pytest.mark.parametrize(
