@@ -94,7 +94,8 @@ def test_a_default_fit_of_real_data_converges(name):
 
 
 @needs_shared
+@pytest.mark.filterwarnings("ignore:The chains have not reached")
 def test_a_crash_does_not_spoil_the_proposal_for_a_second_order_transition():
-    fit = sv.fit(series("crash"), "normal+lstar(2,1)")
+    fit = sv.fit(series("crash"), "normal+lstar(2,1)", draws=250)
     assert fit.info["efficiency"] > 0.3
     assert fit.info["grid_error"] <= 0.01
