@@ -32,6 +32,14 @@ def test_controlled_weights_are_exact_however_wrong_the_rough_ones(rough, mislea
     assert misleading or effective_size(normalise(runs[0][1])) > 0.85 * 2000  # against 0.46 without
 
 
+def test_a_few_rough_weights_that_are_far_too_high_do_not_undo_the_control():
+    class Spiked:
+        def logpdf(self, u):
+            return stats.norm.logpdf(u) + 20 * (np.abs(u - 2) < 0.005)
+
+    assert effective_size(normalise(controlled(np.random.default_rng(0), Spiked())[1])) > 0.85 * 2000
+
+
 def test_pareto_k_is_arvizs_for_every_row():
     from arviz_stats.base import array_stats
 

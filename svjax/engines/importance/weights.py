@@ -9,6 +9,7 @@ PARETO_LIMIT = 0.7
 DEGRADED, POOR, HOPELESS = 0.4, 0.2, 0.02
 _CAP = 8.0  # of rejection control, in mean weights
 _FLOOR = 0.02  # which bounds the harm of a rough weight that is far too low
+_SUSPECT = 0.005  # the share of rough weights that may be far too high
 
 
 def finite_or_impossible(log_values: np.ndarray) -> np.ndarray:
@@ -92,8 +93,13 @@ class RejectionControl(NamedTuple):
 
     @classmethod
     def around(cls, rough_log_weights: np.ndarray) -> "RejectionControl":
-        """One that keeps every draw of well over the mean weight."""
-        mean = np.logaddexp.reduce(rough_log_weights) - np.log(len(rough_log_weights))
+        """One that keeps every draw of well over the mean weight.
+
+        The heaviest few do not count in full. They are often the rough likelihood's errors, and one of them could lift
+        the cap until every other draw had the floor's chance.
+        """
+        logs = np.minimum(rough_log_weights, np.quantile(rough_log_weights[rough_log_weights > -np.inf], 1 - _SUSPECT))
+        mean = np.logaddexp.reduce(logs) - np.log(len(logs))
         return cls(float(mean + np.log(_CAP)), _FLOOR)
 
 

@@ -32,14 +32,19 @@ class CorrectedPilot:
     ) -> "CorrectedPilot | None":
         """To an exactly weighted pool; or None if it cannot beat the ``rival`` efficiency of doing without.
 
-        An error of variance v, which some draws held out measure, leaves an efficiency of about ``exp(-v)``.
+        An error of variance v, which some posterior draws held out measure, leaves an efficiency of about ``exp(-v)``.
+        The spline's own points are spread widely, so that it also learns where the pilot is far too high.
         """
         if not can_follow(quadrature.model):
             return None
         from scipy.interpolate import RBFInterpolator
 
-        count = limits.SPLINE_POINTS + limits.HELD_OUT
-        chosen = rng.permutation(np.unique(resample(rng, temper(pool.log_weights, count / 2)[0], count)))
+        def distinct(count: int) -> np.ndarray:
+            size = min(count, np.isfinite(pool.log_weights).sum()) / 2
+            return rng.permutation(np.unique(resample(rng, temper(pool.log_weights, size)[0], count)))
+
+        held_out = distinct(2 * limits.HELD_OUT)[: limits.HELD_OUT]
+        chosen = np.append(held_out, np.setdiff1d(distinct(limits.SPLINE_POINTS), held_out))
         errors = pool.log_likelihood[chosen] - quadrature.rough_log_likelihood(take(pool.draws, chosen))
         u, errors = pool.u[chosen[np.isfinite(errors)]][:, shaped], errors[np.isfinite(errors)]
         if len(u) < 2 * limits.HELD_OUT:

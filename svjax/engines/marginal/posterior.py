@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -87,22 +87,24 @@ class Posterior:
     def adapted(self, rng: np.random.Generator, start: Found | WeightedDraws, most: int) -> tuple[WeightedDraws, Weigh]:
         """A trial pool of at ``most`` so many draws, and the way to more of the same.
 
-        A usable surface proposes. Otherwise, or if its weights are uneven, a proposal is fitted to the last weighted
-        draws and tried, for as long as that helps: population Monte Carlo. From the second trial on, the last one's
-        exact likelihoods correct the pilot filter's, for rejection control.
+        A usable surface proposes. Otherwise, or if its weights are uneven, a proposal is fitted to the weighted draws
+        so far and tried, for as long as that helps: population Monte Carlo. Each trial counts by its efficiency. From
+        the second on, their exact likelihoods correct the pilot filter's, for rejection control.
         """
         count, before = min(most, limits.TRIAL_A_PARAMETER * max(4, int(self.space.shaped.sum()))), 0.0
-        pilot, unaided = None, 0.0
+        pilot, unaided, trials = None, 0.0, []
         for _ in range(limits.MOST_TRIALS):
             if isinstance(start, Found) and start.error <= limits.USABLE_ERROR:
                 weigh = partial(self.weigh, rng, start.proposal(rng), start.log_likelihood)
             else:
                 proposal = self.refit(rng, start.sample(rng, self.space) if isinstance(start, Found) else start)
                 weigh = partial(self.weigh, rng, partial(self.propose, rng, proposal), pilot)
-            start = pool = weigh(count)
+            pool = weigh(count)
             stalled = 2 * HOPELESS < pool.efficiency < limits.WORTHWHILE_GAIN * before
             if pool.efficiency >= limits.ONE_STEP_A_DRAW or stalled:
                 break
             before, unaided = pool.efficiency, unaided if pilot else pool.efficiency
-            pilot = CorrectedPilot.fitted(rng, self.quadrature, self.space.shaped, pool, unaided)
+            trials.append(replace(pool, log_weights=pool.log_weights + np.log(pool.efficiency)))
+            start = reduce(WeightedDraws.joined, trials)
+            pilot = CorrectedPilot.fitted(rng, self.quadrature, self.space.shaped, start, unaided)
         return pool, weigh
