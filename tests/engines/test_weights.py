@@ -1,12 +1,15 @@
-"""Importance weights: their tail, and rejection control by rough ones."""
+"""Importance weights: their tail, rejection control by rough ones, and the pool that uneven ones need."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from tqdm import tqdm
 
 from svjax.analysis.criteria import criteria_doubts
 from svjax.engines.criteria import log_evidence
+from svjax.engines.draws import WeightedDraws
+from svjax.engines.importance.independence import grown_enough
 from svjax.engines.importance.weights import effective_size, normalise, pareto_k
 from svjax.engines.marginal.posterior import Proposed, _survivors
 
@@ -53,3 +56,28 @@ def test_pareto_k_is_arvizs_for_every_row():
 def test_a_negative_effective_number_of_parameters_is_a_doubt():
     assert not criteria_doubts(pd.Series({"bpic": 1.0, "p_dic": 2.0, "dic_se": 0.1}))
     assert "Use the evidence" in criteria_doubts(pd.Series({"bpic": 1.0, "p_dic": -6.7, "dic_se": 0.5}))[0]
+
+
+def pools_weighed(spread, heavy=0.0):
+    """Of 4,096 draws with lognormal weights, if the first one after the trial is so many times the usual."""
+    rng, extra = np.random.default_rng(0), [heavy]
+
+    def weigh(count, advance=None):
+        logs = rng.normal(-(spread**2) / 2, spread, count)
+        if advance and extra:
+            logs[0] = np.log(np.exp(logs[0]) + extra.pop())
+        return WeightedDraws(np.zeros((count, 1)), {}, logs, logs)
+
+    pool = grown_enough(weigh(1024), 4096, weigh, tqdm(disable=True))
+    return len(pool.u) / 4096, pool.weights.max()
+
+
+@pytest.mark.parametrize(("heavy", "expected"), [(70, 4), (300, 16), (600, 16)])  # the last looks hopeless at first
+def test_one_heavy_weight_is_diluted_to_under_a_hundredth(heavy, expected):
+    pools, share = pools_weighed(0.5, heavy)
+    assert pools == expected
+    assert share < 0.01
+
+
+def test_only_weights_that_are_uneven_but_not_hopeless_get_more_pools():
+    assert [pools_weighed(spread)[0] for spread in (0.5, 1.0, 6.0)] == [1, 2, 1]

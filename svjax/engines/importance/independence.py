@@ -9,8 +9,17 @@ from typing import Any
 import numpy as np
 
 from svjax.engines.draws import Draws, PosteriorDraws, Size, WeightedDraws
-from svjax.engines.importance.weights import finite_or_impossible, normalise, pareto_k, resample
+from svjax.engines.importance.weights import (
+    HOPELESS,
+    finite_or_impossible,
+    further_pools,
+    normalise,
+    pareto_k,
+    resample,
+    unreliable,
+)
 from svjax.exceptions import impossible_data
+from svjax.kernels.surface import thresholds as limits
 from svjax.models.space import Space
 from svjax.runtime.notices import COSTLY, USUAL_DRAWS, announce
 from svjax.runtime.runner import take
@@ -41,6 +50,24 @@ def grown(pool: WeightedDraws, more: int, weigh: Callable[..., WeightedDraws], b
         announce("draws", f"The proposal fits poorly (efficiency {pool.efficiency:.2f}), so {more:,} more are weighed.")
     bar.reset(more)
     return pool.joined(weigh(more, advance=bar.update))
+
+
+def grown_enough(trial: WeightedDraws, count: int, weigh: Callable[..., WeightedDraws], bar: Any) -> WeightedDraws:
+    """With ``count`` draws, or as many more as uneven weights need, unless the proposal is hopeless.
+
+    One heavy weight holds a chain and makes a good proposal look poor, but diluting it is far cheaper than HMC. So the
+    pool at most doubles before it is judged again.
+    """
+    pool = grown(trial, count - len(trial.u), weigh, bar)
+    while max(trial.efficiency, pool.efficiency) >= HOPELESS:
+        wanted = count * (1 + further_pools(pool.efficiency, limits.ONE_STEP_A_DRAW))
+        sticks = count * pool.weights.max() > limits.LONGEST_STAY
+        if sticks or pool.efficiency < HOPELESS or unreliable(pool.log_weights, HOPELESS):
+            wanted = max(wanted, limits.MOST_POOLS * count)
+        if wanted <= len(pool.u):
+            break
+        pool = grown(pool, min(wanted - len(pool.u), len(pool.u)), weigh, bar)
+    return pool
 
 
 def assess(pool: WeightedDraws) -> tuple[dict[str, float], str]:

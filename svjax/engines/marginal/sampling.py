@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from svjax.engines.draws import Draws, PosteriorDraws, Size, WeightedDraws, count_of
-from svjax.engines.importance.independence import assess, chains_over, grown, proposals_for
-from svjax.engines.importance.weights import HOPELESS, further_pools, heavy_tailed, unreliable
+from svjax.engines.importance.independence import assess, chains_over, grown_enough, proposals_for
+from svjax.engines.importance.weights import HOPELESS, heavy_tailed
 from svjax.engines.marginal.hmc import run_hmc
 from svjax.engines.marginal.posterior import Posterior
 from svjax.engines.marginal.quadrature import FINEST, TOLERANCE
@@ -95,12 +95,7 @@ def _exact_run(
     count = max(limits.LEAST_POOL, proposals_for(size))
     pool, weigh = posterior.adapted(rng, start, count)
     if sampler != "hmc":
-        pool = grown(pool, count - len(pool.u), weigh, bar)
-        pool = grown(pool, count * further_pools(pool.efficiency, limits.ONE_STEP_A_DRAW), weigh, bar)
-        # A heavy weight or two may only need diluting, which is far cheaper than HMC.
-        most = limits.MOST_POOLS * count
-        while pool.efficiency >= HOPELESS and len(pool.u) < most and unreliable(pool.log_weights, HOPELESS):
-            pool = grown(pool, len(pool.u), weigh, bar)
+        pool = grown_enough(pool, count, weigh, bar)
     info, poor_fit = assess(pool)
     poor = pool.efficiency < HOPELESS or heavy_tailed(pool.weights, info["pareto_k"])
     if sampler == "hmc" or (poor and sampler == "auto"):
