@@ -7,6 +7,7 @@ import svjax as sv
 from svjax.engines.importance import independence
 from svjax.engines.importance.proposal import Proposal
 from svjax.engines.marginal import quadrature
+from svjax.engines.marginal.corrected_pilot import CorrectedPilot
 from svjax.engines.marginal.posterior import Posterior
 from svjax.engines.marginal.surface import Proposed
 from svjax.filters import Resolution
@@ -69,6 +70,7 @@ def test_a_surface_that_fails_its_check_gives_way_to_exact_weighing(rough_likeli
 def poor_proposals(monkeypatch, rough_likelihood):
     wide = Proposal.single(np.array([0.0, -1.5]), np.diag([25.0, 1.5]))
     monkeypatch.setattr(Posterior, "refit", lambda *args: wide)
+    monkeypatch.setattr(CorrectedPilot, "fitted", lambda *args: None)  # it would rescue even this one
     monkeypatch.setattr(thresholds, "USABLE_ERROR", 0)
 
 
@@ -89,6 +91,19 @@ def test_a_grid_that_is_too_small_is_refined(monkeypatch, y, exact):
     fit = sv.fit(y, priors=PRIORS)
     assert fit.info["grid_level"] == 1
     assert fit.info["grid_error"] <= 0.01
+    assert worst_z(fit.draws, exact) < 4
+
+
+def test_a_failed_search_is_not_repeated_on_the_finer_grid(monkeypatch, rough_likelihood, y, exact):
+    def search(self, *args, sound=Posterior.search):
+        levels.append(self.quadrature.level)
+        return sound(self, *args)
+
+    levels = []
+    monkeypatch.setattr(Posterior, "search", search)
+    monkeypatch.setattr(quadrature, "LEVELS", (Resolution(2.6, 1.0), *quadrature.LEVELS[1:]))
+    fit = sv.fit(y, priors=PRIORS)
+    assert (levels, fit.info["grid_level"]) == ([0], 1)
     assert worst_z(fit.draws, exact) < 4
 
 

@@ -10,7 +10,7 @@ from svjax.analysis.criteria import criteria_doubts
 from svjax.engines.criteria import log_evidence
 from svjax.engines.draws import WeightedDraws
 from svjax.engines.importance.independence import grown_enough
-from svjax.engines.importance.weights import effective_size, normalise, pareto_k
+from svjax.engines.importance.weights import controlled_efficiency, effective_size, normalise, pareto_k
 from svjax.engines.marginal.posterior import Proposed, _survivors
 
 
@@ -41,6 +41,13 @@ def test_a_few_rough_weights_that_are_far_too_high_do_not_undo_the_control():
             return stats.norm.logpdf(u) + 20 * (np.abs(u - 2) < 0.005)
 
     assert effective_size(normalise(controlled(np.random.default_rng(0), Spiked())[1])) > 0.85 * 2000
+
+
+def test_one_wild_error_does_not_condemn_the_rough_weights():
+    errors = 7 + 0.5 * stats.norm.ppf(np.linspace(0.01, 0.99, 48))
+    assert controlled_efficiency(errors) == pytest.approx(np.exp(-0.25), abs=0.01)
+    assert controlled_efficiency(np.append(errors, 100)) > 0.5
+    assert controlled_efficiency(20 * errors) < 1e-3
 
 
 def test_pareto_k_is_arvizs_for_every_row():

@@ -103,6 +103,14 @@ class RejectionControl(NamedTuple):
         return cls(float(mean + np.log(_CAP)), _FLOOR)
 
 
+def controlled_efficiency(errors: np.ndarray) -> float:
+    """About what rejection control leaves, if the rough log weights of some posterior draws have these errors.
+
+    That is ``exp(-variance)``. But no chance is under the floor, so one wild error does only so much harm.
+    """
+    return float(np.exp(-np.var(np.clip(errors - np.median(errors), np.log(_FLOOR), -np.log(_FLOOR)))))
+
+
 def resample(rng: np.random.Generator, weights: np.ndarray, count: int) -> np.ndarray:
     """Indices by systematic resampling."""
     cumulative = np.cumsum(weights)

@@ -10,7 +10,7 @@ import numpy as np
 
 from svjax.engines.draws import Draws, WeightedDraws
 from svjax.engines.importance.proposal import moments
-from svjax.engines.importance.weights import resample, temper
+from svjax.engines.importance.weights import controlled_efficiency, resample, temper
 from svjax.engines.marginal.quadrature import Quadrature
 from svjax.filters.pilot import can_follow
 from svjax.kernels.surface import thresholds as limits
@@ -32,8 +32,8 @@ class CorrectedPilot:
     ) -> "CorrectedPilot | None":
         """To an exactly weighted pool; or None if it cannot beat the ``rival`` efficiency of doing without.
 
-        An error of variance v, which some posterior draws held out measure, leaves an efficiency of about ``exp(-v)``.
-        The spline's own points are spread widely, so that it also learns where the pilot is far too high.
+        Some posterior draws are held out to measure its error. The spline's own points are spread widely, so that it
+        also learns where the pilot is far too high.
         """
         if not can_follow(quadrature.model):
             return None
@@ -55,7 +55,7 @@ class CorrectedPilot:
             np.split(x, [limits.HELD_OUT]) for x in ((u - mean) @ whitening, errors)
         )
         spline = RBFInterpolator(known, errors, kernel="cubic", smoothing=1.0)
-        if not np.exp(-np.var(spline(held) - held_errors)) > rival:
+        if not controlled_efficiency(spline(held) - held_errors) > rival:
             return None
         return cls(quadrature, shaped, mean, whitening, spline, (errors.min(), errors.max()))
 

@@ -89,7 +89,8 @@ class Posterior:
 
         A usable surface proposes. Otherwise, or if its weights are uneven, a proposal is fitted to the weighted draws
         so far and tried, for as long as that helps: population Monte Carlo. Each trial counts by its efficiency. From
-        the second on, their exact likelihoods correct the pilot filter's, for rejection control.
+        the second on, their exact likelihoods correct the pilot filter's, for rejection control. That makes a miss
+        cheap, so the proposal is then widened to reach further into the tails.
         """
         count, before = min(most, limits.TRIAL_A_PARAMETER * max(4, int(self.space.shaped.sum()))), 0.0
         pilot, unaided, trials = None, 0.0, []
@@ -98,6 +99,8 @@ class Posterior:
                 weigh = partial(self.weigh, rng, start.proposal(rng), start.log_likelihood)
             else:
                 proposal = self.refit(rng, start.sample(rng, self.space) if isinstance(start, Found) else start)
+                if pilot and self.space.shaped.all():  # labels leave rejection control no room for more
+                    proposal = proposal.widened(1 + limits.SCREENED_WIDENING / np.sqrt(len(self.space.free)))
                 weigh = partial(self.weigh, rng, partial(self.propose, rng, proposal), pilot)
             pool = weigh(count)
             stalled = 2 * HOPELESS < pool.efficiency < limits.WORTHWHILE_GAIN * before

@@ -45,6 +45,8 @@ def sample(
         if run and (error <= TOLERANCE or posterior.quadrature.level == FINEST):
             break
         posterior = posterior.finer()
+        if run and found and found.error > limits.USABLE_ERROR:  # exact draws are a better start than a failed search
+            earlier = run.pool
         if posterior.quadrature.level > 1:  # the first refinement costs little
             announce("refinement", f"The likelihood is off by {error:.2g}, so sampling starts again on a finer grid.")
     if error > TOLERANCE:
