@@ -138,13 +138,13 @@ class Chain:
         if self._fixed:
             return self._fixed.forward(padded)
         if self._by_powers:
-            return jnp.asarray(sum(carried(p, self.spacing, padded, self.shape) for p in self._padded_step(day).parts))
+            return carried(self._padded_step(day).parts, self.spacing, padded, self.shape)
         return self._moves(day).forward_once(padded[band : band + n])
 
     def expect(self, padded: Array, day: Array | None = None) -> Array:
         """In each of today's rows, the expectation of a function of tomorrow's."""
         if self._by_powers:
-            return jnp.asarray(sum(expected(p, self.spacing, padded, self.shape) for p in self._padded_step(day).parts))
+            return expected(self._padded_step(day).parts, self.spacing, padded, self.shape)
         return self._expect(self._fixed or self._moves(day), padded)
 
     def restricted(self, only: str) -> Callable[[Array, Array], Array]:

@@ -4,7 +4,7 @@ Arrays end in (nodes, lanes), and may have one axis before those.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from svjax.models.special import LOG_ROOT_2PI, once
 from svjax.models.steps import Part, edgeworth
 
 _LIFT = 2.0**50
+_MOST_FUSED = 29  # flows in one loop, a band of 14. From about 40 skewed ones, a CPU runs the loop ten times slower.
 
 
 class Shape(NamedTuple):
@@ -107,16 +108,25 @@ def _flows(part: Part, spacing: Array, masses: Array, band: int) -> Callable[[in
     return flow
 
 
-def carried(part: Part, spacing: Array, padded: Array, shape: Shape) -> Array:
+def _in_stages(terms: Iterable[Array]) -> Array:
+    """The sum of many flows, stored every so often."""
+    total, *others = terms
+    for done, term in enumerate(others, 1):
+        total = (total if done % _MOST_FUSED else jax.lax.optimization_barrier(total)) + term
+    return total * _LIFT**-2
+
+
+def carried(parts: Sequence[Part], spacing: Array, padded: Array, shape: Shape) -> Array:
     """Tomorrow's masses from today's padded ones, by a step that is given on the padded nodes."""
-    (n, band), flow = shape, _flows(part, spacing, padded, shape.band)
-    return _total(lambda i: flow(i - band, slice(2 * band - i, 2 * band - i + n)), 2 * band + 1) * _LIFT**-2
+    (n, band), flows = shape, [_flows(part, spacing, padded, shape.band) for part in parts]
+    return _in_stages(flow(k, slice(band - k, band - k + n)) for flow in flows for k in range(-band, band + 1))
 
 
-def expected(part: Part, spacing: Array, padded: Array, shape: Shape) -> Array:
+def expected(parts: Sequence[Part], spacing: Array, padded: Array, shape: Shape) -> Array:
     """The transpose of `carried`: at each of today's nodes, the expectation of a padded function of tomorrow's."""
-    (n, band), flow = shape, _flows(part, spacing, jnp.ones_like(padded), shape.band)
-    return _total(lambda i: flow(i - band, slice(band, band + n)) * padded[i : i + n], 2 * band + 1) * _LIFT**-2
+    (n, band), flows = shape, [_flows(part, spacing, jnp.ones_like(padded), shape.band) for part in parts]
+    today, steps = slice(band, band + n), range(-band, band + 1)
+    return _in_stages(flow(k, today) * padded[band + k : band + k + n] for flow in flows for k in steps)
 
 
 class Moves:

@@ -7,6 +7,7 @@ from scipy import special, stats
 import svjax as sv
 from svjax.engines.marginal.quadrature import Quadrature
 from svjax.filters import Resolution, Shape, log_likelihood, place
+from svjax.filters.chains import Chain, Grid
 from svjax.filters.windows import sliding_windows
 from svjax.models.names import as_model
 from tests.oracles import DYNAMICS, EXAMPLES, DenseFilter
@@ -72,6 +73,21 @@ def test_gradient_matches_differences_of_the_dense_filter(short_returns):
     for name, value in DYNAMICS.items():
         up, down = (DenseFilter(y, "normal", {**DYNAMICS, name: value + d}).loglik for d in (1e-5, -1e-5))
         assert gradient[name] == pytest.approx((up - down) / 2e-5, abs=0.01, rel=1e-3)
+
+
+def test_a_wide_band_under_leverage_steps_as_the_full_matrix_does():
+    model, day = as_model("normal+leverage"), jnp.float32(-1.0)
+    masses = jnp.asarray(np.random.default_rng(0).random((48, 1)))
+
+    def steps(sigma, band):
+        lane = {"mu": jnp.zeros(1), "phi": jnp.full(1, 0.9), "sigma": sigma, "rho": jnp.full(1, -0.5)}
+        chain = Chain(model, lane, Grid(jnp.zeros(1), jnp.full(1, 0.05)), Shape(48, band))
+        return jnp.stack([step(chain.pad(masses), day) for step in (chain.predict, chain.expect)])
+
+    def with_slopes(band):
+        return jax.jit(lambda sigma: jax.jvp(lambda own: steps(own, band), (sigma,), (sigma,)))(jnp.full(1, 0.15))
+
+    np.testing.assert_allclose(with_slopes(22), with_slopes(0), atol=1e-4)
 
 
 @pytest.mark.parametrize("rolling", [True, False])
