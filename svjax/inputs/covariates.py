@@ -90,7 +90,9 @@ def with_covariates(model: Model, regressors: Any, measured: Iterable[str] = ())
     if regressors is not None and not base.regressors:
         base = replace(base, regressors=tuple(_frame(regressors, "regressors").columns))
     added = [name for name in measured if name not in (law.name for law in base.measured)]
-    return model.with_base(replace(base, measurements=(*base.measurements, *added)))
+    if added:
+        base = replace(base, measurements=(*base.measurements, *added))
+    return model if base is model.base else model.with_base(base)
 
 
 def _frame(values: Any, what: str) -> pd.DataFrame:

@@ -71,9 +71,10 @@ def as_series(y: Any) -> pd.Series:
     if y.dtype.kind in "bcmM":
         raise InputError(f"y must hold real numbers, not {y.dtype}. Pass the column of returns.")
     numbers = pd.to_numeric(y, errors="coerce").astype(float)
+    values = numbers.to_numpy()
     for bad, cure in (
-        (numbers.isna() & y.notna(), "Use numbers, and NaN for a day with no observation."),
-        (np.isinf(numbers), "A price of zero gives such a return; correct it or set it to NaN."),
+        (np.isnan(values) & y.notna().to_numpy(), "Use numbers, and NaN for a day with no observation."),
+        (np.isinf(values), "A price of zero gives such a return; correct it or set it to NaN."),
     ):
         if bad.any():
             position = int(np.argmax(bad))

@@ -148,7 +148,7 @@ def _zeros_are_to_blame(y: np.ndarray, unchanged: np.ndarray) -> bool:
 
 
 def _share(y: pd.Series) -> list[str]:
-    count = (y == 0).sum()
+    count = np.count_nonzero(y.to_numpy() == 0)
     return ["so many inflate sigma"] if count > max(_FEW, _MANY * y.count()) else []
 
 
