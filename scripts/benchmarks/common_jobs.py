@@ -3,6 +3,7 @@
 It imports nothing of this checkout's, so that ``PYTHONPATH`` decides which svjax is measured.
 """
 
+import itertools
 import json
 import logging
 import os
@@ -10,7 +11,7 @@ import re
 import sys
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -43,8 +44,10 @@ def peg() -> np.ndarray:
     return np.r_[normal(0, 0.5, 400), normal(0, 0.04, 800), -18, normal(0, 1.2, 30), normal(0, 0.45, 300)]
 
 
-def fit(y: pd.Series) -> Callable:
-    return lambda: sv.fit(y, "t", progress=False).summary()
+def fit(y: pd.Series, seeds: Iterable[int] = (0,)) -> Callable:
+    """The calls take these seeds in turn. A fit's work depends on its seed, so one alone can mislead."""
+    turns = itertools.cycle(seeds)
+    return lambda: sv.fit(y, "t", seed=next(turns), progress=False).summary()
 
 
 def backtest(y: object, model: str, window: int) -> Callable:
@@ -56,7 +59,7 @@ def factor_fit(y: pd.DataFrame, factors: int) -> Callable:
 
 
 JOBS: dict[str, tuple[Callable[[], Callable], int]] = {  # how to make each, and its warm repeats
-    "fit": (lambda: fit(shenzhen()[:1956]), 5),
+    "fit": (lambda: fit(shenzhen()[:1956], range(10)), 9),
     "study": (lambda: lambda: sv.study("normal", None, 1000, SERIES, PRIORS, progress=False), 1),
     "windows": (lambda: backtest(shenzhen(), "t", 1956), 3),
     "leverage": (lambda: backtest(sv.datasets.sp500()[-2250:], "t+leverage", 1500), 1),
