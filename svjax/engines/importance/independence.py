@@ -27,11 +27,12 @@ from svjax.runtime.runner import take
 BURN_IN = 24
 
 
-def completed(
-    space: Space, rng: np.random.Generator, shaped: np.ndarray, log_proposal: np.ndarray
-) -> tuple[np.ndarray, Draws, np.ndarray]:
-    """Proposals on both scales, with the log of prior over proposal density. Overflow means weight zero."""
-    u, log_prior = space.with_labels(rng, shaped), space.without_labels().constrain(shaped)[1]
+def completed(space: Space, u: np.ndarray, log_proposal: np.ndarray) -> tuple[np.ndarray, Draws, np.ndarray]:
+    """Proposals on both scales, with the log of prior over proposal density. Overflow means weight zero.
+
+    Labels come from their prior, so they are in neither density.
+    """
+    log_prior = space.without_labels().constrain(u[:, space.shaped])[1]
     return u, space.constrain(u)[0], finite_or_impossible(log_prior - log_proposal)
 
 

@@ -38,7 +38,7 @@ class LongMemoryPosterior:
         """New draws, weighed by the particle filter if ``exact``. Overflow means weight zero."""
         with np.errstate(all="ignore"):
             shaped, log_proposal, part = proposal.sample(rng, count)
-            u, draws, log_ratio = completed(self.space, rng, shaped, log_proposal)
+            u, draws, log_ratio = completed(self.space, self.space.with_labels(rng, shaped), log_proposal)
             values = self.filters.estimate(rng, draws, advance) if exact else self.filters.rough_log_likelihood(draws)
         return replace(weighted(u, draws, values, log_ratio), part=part)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from svjax.engines.draws import Advance, Draws, WeightedDraws
 from svjax.engines.importance.independence import completed, weighted
+from svjax.engines.importance.labels import shift_by_labels
 from svjax.engines.importance.proposal import Proposal, fit_mixture
 from svjax.engines.importance.reparameterisation import Reparameterisation
 from svjax.engines.importance.weights import HOPELESS, RejectionControl, finite_or_impossible, temper
@@ -63,7 +64,12 @@ class Posterior:
     def propose(self, rng: np.random.Generator, proposal: Proposal, count: int) -> Proposed:
         """Overflow means weight zero."""
         with np.errstate(all="ignore"):
-            return Proposed(*completed(self.space, rng, *proposal.sample(rng, count)))
+            shaped, log_proposal = proposal.sample(rng, count)
+            u = self.space.with_labels(rng, shaped)
+            return Proposed(*completed(self.space, u + self._shift(u), log_proposal))
+
+    def _shift(self, u: np.ndarray) -> np.ndarray:
+        return shift_by_labels(self.quadrature.model, self.space, self.quadrature.observed, u)
 
     def weigh(
         self, rng: np.random.Generator, propose: Propose, rough: Rough | None, count: int, advance: Advance = int
@@ -80,7 +86,8 @@ class Posterior:
     def refit(self, rng: np.random.Generator, sample: WeightedDraws) -> Proposal:
         weights, _ = temper(sample.log_weights, max(50, self.space.shaped.sum() ** 2))
         counted = weights > _NEGLIGIBLE  # the others may lie beyond floating point
-        u, weights = sample.u[counted][:, self.space.shaped], weights[counted]
+        u, weights = sample.u[counted], weights[counted]
+        u = (u - self._shift(u))[:, self.space.shaped]
         coordinates = Reparameterisation.fitted(self.space.without_labels(), self.quadrature.observed, u, weights)
         return fit_mixture(rng, u, weights, coordinates)
 
