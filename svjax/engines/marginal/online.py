@@ -25,6 +25,7 @@ from svjax.engines.marginal.shapes import choose_shapes, lanes_for
 from svjax.filters.grid import log_densities
 from svjax.filters.moves import Shape
 from svjax.filters.placement import Placement, Resolution, place_by_outline
+from svjax.kernels.surface.thresholds import ONE_STEP_A_DRAW
 from svjax.models.laws import Params
 from svjax.models.sv import SV
 from svjax.runtime import runner
@@ -109,7 +110,8 @@ def update(
 ) -> PosteriorDraws:
     """Chains of this ``size`` for ``posterior``, given a pool that is weighted for its first ``old`` days."""
     quadrature, kept = posterior.quadrature, proposals_for(size)
-    least = POOR if pool and pool.efficiency < DEGRADED else DEGRADED  # new draws did no better last time
+    # A fit's own standard; or a lower one if new draws did no better last time.
+    least = max((level for level in (ONE_STEP_A_DRAW, DEGRADED) if pool and pool.efficiency >= level), default=POOR)
     pool = reweigh(quadrature, rng, pool, old) if pool else None
     if pool and not unreliable(pool.log_weights, least, kept):
         return _chains(posterior, rng, pool, size, "reweighted")
