@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -56,6 +58,17 @@ def test_degraded_weights_refresh_the_draws():
     updated = fitted().update(new * np.where(np.arange(len(new)) % 200 < 100, 1.6, 1))
     assert updated.info["update"] == "refreshed" and updated.info["efficiency"] > 0.5
     assert_as_if_fitted_afresh(updated)
+
+
+def test_one_draw_heavy_enough_to_hold_a_chain_refreshes_them(monkeypatch):
+    def one_heavy_draw(quadrature, rng, pool, old):
+        log_weights = pool.log_weights.copy()
+        log_weights[log_weights.argmax()] += np.log(0.01 / pool.weights.max())  # 40 of the 4,000 draws
+        return replace(pool, log_weights=log_weights)
+
+    monkeypatch.setattr(online, "unreliable", lambda *_: False)
+    monkeypatch.setattr(online, "reweigh", one_heavy_draw)
+    assert fitted().update(0.5).info["update"] == "refreshed"
 
 
 @pytest.mark.slow

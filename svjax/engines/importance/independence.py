@@ -53,6 +53,11 @@ def grown(pool: WeightedDraws, more: int, weigh: Callable[..., WeightedDraws], b
     return pool.joined(weigh(more, advance=bar.update))
 
 
+def holds_a_chain(pool: WeightedDraws, count: int) -> bool:
+    """Whether chains of ``count`` draws in all would stay too long at the heaviest proposal."""
+    return bool(count * pool.weights.max() > limits.LONGEST_STAY)
+
+
 def grown_enough(trial: WeightedDraws, count: int, weigh: Callable[..., WeightedDraws], bar: Any) -> WeightedDraws:
     """With ``count`` draws, or as many more as uneven weights need, unless the proposal is hopeless.
 
@@ -62,8 +67,7 @@ def grown_enough(trial: WeightedDraws, count: int, weigh: Callable[..., Weighted
     pool = grown(trial, count - len(trial.u), weigh, bar)
     while max(trial.efficiency, pool.efficiency) >= HOPELESS:
         wanted = count * (1 + further_pools(pool.efficiency, limits.ONE_STEP_A_DRAW))
-        sticks = count * pool.weights.max() > limits.LONGEST_STAY
-        if sticks or pool.efficiency < HOPELESS or unreliable(pool.log_weights, HOPELESS):
+        if holds_a_chain(pool, count) or pool.efficiency < HOPELESS or unreliable(pool.log_weights, HOPELESS):
             wanted = max(wanted, limits.MOST_POOLS * count)
         if wanted <= len(pool.u):
             break

@@ -16,8 +16,6 @@ from svjax.models.space import Space
 from svjax.models.sv import SV
 from svjax.runtime import runner
 
-_LANES = 1024
-
 
 @runner.compiled("model")
 def _mean_log_variance(model: SV, params: Params) -> Array:
@@ -33,8 +31,8 @@ def shift_by_labels(model: SV, space: Space, days: int, u: np.ndarray) -> np.nda
     if space.shaped.all() or not model.error_law.has_form() or not isinstance(prior, Normal):
         return shift
     with np.errstate(all="ignore"):
-        params = space.values(u)
-        level = runner.in_batches(lambda batch: _mean_log_variance(model, batch), (runner.as_reals(params),), _LANES)
+        params, lanes = space.values(u), runner.lanes(1024, count=len(u))
+        level = runner.in_batches(lambda batch: _mean_log_variance(model, batch), (runner.as_reals(params),), lanes)
         share_of_data = 1 / (1 + 1 / (prior.sd**2 * precision_of_mu(params, days)))
         shift[:, space.free.index("mu")] = np.nan_to_num(-share_of_data * level, posinf=0, neginf=0)
     return shift

@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array
 
 from svjax.engines.draws import Draws, PosteriorDraws, Size, WeightedDraws, count_of
-from svjax.engines.importance.independence import chains_over, proposals_for
+from svjax.engines.importance.independence import chains_over, holds_a_chain, proposals_for
 from svjax.engines.importance.weights import DEGRADED, POOR, effective_size, unreliable
 from svjax.engines.marginal import sampling
 from svjax.engines.marginal.posterior import Posterior
@@ -113,7 +113,7 @@ def update(
     # A fit's own standard; or a lower one if new draws did no better last time.
     least = max((level for level in (ONE_STEP_A_DRAW, DEGRADED) if pool and pool.efficiency >= level), default=POOR)
     pool = reweigh(quadrature, rng, pool, old) if pool else None
-    if pool and not unreliable(pool.log_weights, least, kept):
+    if pool and not unreliable(pool.log_weights, least, kept) and not holds_a_chain(pool, kept):
         return _chains(posterior, rng, pool, size, "reweighted")
     if pool and pool.efficiency > 0.01:
         pool = sampling.pool_like(posterior, rng, pool, len(pool.u))
