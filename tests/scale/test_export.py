@@ -54,6 +54,7 @@ def test_every_compiled_function_exports(calls, monkeypatch):
     fit = sv.fit(y[:-1], draws=200)
     fit.volatility(), fit.paths(2), fit.forecast(), fit.residuals(), fit.criteria(evidence="chib"), fit.update(y[-1:])
     fit.moments(), Quadrature(sv.SV(leverage=True), y).rough_log_likelihood(fit.chains.flat | {"rho": np.zeros(800)})
+    sv.fit(y, "dpm", {"phi": 0.9, "sigma": 0.3}, draws=100, sampler="independence")
     params = {"mu": 0.0, "phi": 0.9, "sigma": 0.3, "jump_prob": 0.05, "jump_mean": 0.0, "jump_sd": 3.0, "rho": -0.5}
     sv.fit(y, "leverage+jumps", params).jumps()
     fit = sv.fit(y, "leverage+jumps+long-memory", {**params, "d": 0.2})
