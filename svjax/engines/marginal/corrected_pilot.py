@@ -1,6 +1,8 @@
 """A cheap log-likelihood where no polynomial surface fits: the pilot filter's, with its error added back.
 
 The pilot follows the sharp turns, such as a threshold's. What it misses is smooth, so a spline can interpolate that.
+Where it loses the state, as in a crash, its value falls as its error grows. So that value is one of the spline's
+coordinates, beside the parameters.
 """
 
 from dataclasses import dataclass
@@ -45,14 +47,15 @@ class CorrectedPilot:
 
         held_out = distinct(2 * limits.HELD_OUT)[: limits.HELD_OUT]
         chosen = np.append(held_out, np.setdiff1d(distinct(limits.SPLINE_POINTS), held_out))
-        errors = pool.log_likelihood[chosen] - quadrature.rough_log_likelihood(take(pool.draws, chosen))
-        u, errors = pool.u[chosen[np.isfinite(errors)]][:, shaped], errors[np.isfinite(errors)]
-        if len(u) < 2 * limits.HELD_OUT:
+        rough = quadrature.rough_log_likelihood(take(pool.draws, chosen))
+        points, errors = np.column_stack([pool.u[chosen][:, shaped], rough]), pool.log_likelihood[chosen] - rough
+        points, errors = points[np.isfinite(errors)], errors[np.isfinite(errors)]
+        if len(points) < 2 * limits.HELD_OUT:
             return None
-        mean, covariance = moments(u)
+        mean, covariance = moments(points)
         whitening = np.linalg.inv(np.linalg.cholesky(covariance)).T
         (held, known), (held_errors, errors) = (
-            np.split(x, [limits.HELD_OUT]) for x in ((u - mean) @ whitening, errors)
+            np.split(x, [limits.HELD_OUT]) for x in ((points - mean) @ whitening, errors)
         )
         spline = RBFInterpolator(known, errors, kernel="cubic", smoothing=1.0)
         if not controlled_efficiency(spline(held) - held_errors) > rival:
@@ -60,6 +63,7 @@ class CorrectedPilot:
         return cls(quadrature, shaped, mean, whitening, spline, (errors.min(), errors.max()))
 
     def __call__(self, u: np.ndarray, draws: Draws) -> np.ndarray:
+        rough = self.quadrature.rough_log_likelihood(draws)
         with np.errstate(all="ignore"):
-            z = np.nan_to_num((u[:, self.shaped] - self.mean) @ self.whitening).clip(-limits.FARTHEST, limits.FARTHEST)
-        return self.quadrature.rough_log_likelihood(draws) + self.spline(z).clip(*self.bounds)
+            z = np.nan_to_num((np.column_stack([u[:, self.shaped], rough]) - self.mean) @ self.whitening)
+        return rough + self.spline(z.clip(-limits.FARTHEST, limits.FARTHEST)).clip(*self.bounds)

@@ -91,13 +91,24 @@ class Posterior:
         coordinates = Reparameterisation.fitted(self.space.without_labels(), self.quadrature.observed, u, weights)
         return fit_mixture(rng, u, weights, coordinates)
 
+    def for_screening(self, rng: np.random.Generator, proposal: Proposal, pilot: Rough) -> Proposal:
+        """The proposal, made to reach further into the tails, since rejection control makes a miss cheap.
+
+        Over pairs of states an exact likelihood costs hundreds of the pilot's. There the proposal is first refitted
+        to very many draws that only the pilot weighs. They show thin ridges, which a trial is too small to find.
+        """
+        factor = 1 + limits.SCREENED_WIDENING / np.sqrt(len(self.space.free))
+        if self.quadrature.model.dynamics.lagged:
+            u, draws, log_ratio = self.propose(rng, proposal.widened(factor), limits.PILOT_DRAWS)
+            proposal = self.refit(rng, weighted(u, draws, pilot(u, draws), log_ratio))
+        return proposal.widened(factor)
+
     def adapted(self, rng: np.random.Generator, start: Found | WeightedDraws, most: int) -> tuple[WeightedDraws, Weigh]:
         """A trial pool of at ``most`` so many draws, and the way to more of the same.
 
         A usable surface proposes. Otherwise, or if its weights are uneven, a proposal is fitted to the weighted draws
         so far and tried, for as long as that helps: population Monte Carlo. Each trial counts by its efficiency. From
-        the second on, their exact likelihoods correct the pilot filter's, for rejection control. That makes a miss
-        cheap, so the proposal is then widened to reach further into the tails.
+        the second on, their exact likelihoods correct the pilot filter's, for rejection control.
         """
         count, before = min(most, limits.TRIAL_A_PARAMETER * max(4, int(self.space.shaped.sum()))), 0.0
         pilot, unaided, trials = None, 0.0, []
@@ -107,7 +118,7 @@ class Posterior:
             else:
                 proposal = self.refit(rng, start.sample(rng, self.space) if isinstance(start, Found) else start)
                 if pilot and self.space.shaped.all():  # labels leave rejection control no room for more
-                    proposal = proposal.widened(1 + limits.SCREENED_WIDENING / np.sqrt(len(self.space.free)))
+                    proposal = self.for_screening(rng, proposal, pilot)
                 weigh = partial(self.weigh, rng, partial(self.propose, rng, proposal), pilot)
             pool = weigh(count)
             stalled = 2 * HOPELESS < pool.efficiency < limits.WORTHWHILE_GAIN * before

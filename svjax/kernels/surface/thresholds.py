@@ -78,6 +78,7 @@ WORTHWHILE_GAIN = 1.2  # in efficiency, from one trial to the next
 ONE_STEP_A_DRAW = 0.6  # the efficiency that allows it. At 0.45, fits of seven parameters often miss R-hat 1.01.
 SPLINE_POINTS, HELD_OUT = 2048, 48  # draws that correct the pilot filter's likelihood, and that test the result
 SCREENED_WIDENING = 0.9  # over the root of the dimension, which about halves the efficiency before rejection control
+PILOT_DRAWS = 2**16  # that refit a proposal. A few percent count, and nine parameters need 900 of those a component.
 LEAST_POOL, MOST_POOLS = 512, 16  # draws; and pools of the usual size that may be weighed before HMC is the cheaper
 LONGEST_STAY = 20  # kept draws that a chain may expect to spend at one proposal. At 80, R-hat can reach 1.03.
 MOST_PROPOSED = 30  # free parameters, beyond which no independent proposal fits
