@@ -6,6 +6,7 @@ import pytest
 import svjax as sv
 from svjax.engines.importance.weights import normalise
 from svjax.engines.marginal import posterior
+from svjax.engines.marginal.corrected_pilot import CorrectedPilot
 from svjax.engines.marginal.quadrature import Quadrature
 
 pytestmark = pytest.mark.slow
@@ -15,6 +16,12 @@ FIXED = {"phi": 0.8, "sigma": 0.2, "spread": 0.8, "stick_1": 0.7, "stick_2": 0.9
 FIXED |= {f"stick_{j}": 0.5 for j in range(4, 8)} | {"atom_1": 0.0, "atom_2": 0.3}
 FIXED |= {f"atom_{j}": 0.0 for j in range(4, 9)}
 PRIORS = FIXED | {"mu": sv.priors.Normal(0, 2), "atom_3": sv.priors.Uniform(0, 2.4)}
+
+
+@pytest.fixture(autouse=True)
+def without_rejection_control(monkeypatch):
+    """It would hide much of a poor proposal's cost."""
+    monkeypatch.setattr(CorrectedPilot, "fitted", lambda *args: None)
 
 
 def test_mu_follows_the_labels(short_returns):
