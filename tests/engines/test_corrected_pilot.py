@@ -15,13 +15,13 @@ def exact(u):
     return -np.sum(u**2, axis=1) / 2
 
 
-def fitted(rough, rival=0.0):
+def fitted(rough):
     """To 2,000 draws from the standard normal posterior."""
     rng = np.random.default_rng(0)
     u = rng.standard_normal((2000, DIMENSION))
     quadrature = SimpleNamespace(model=sv.SV(), rough_log_likelihood=lambda draws: rough(draws["u"]))
     pool = WeightedDraws(u, {"u": u}, exact(u), np.zeros(len(u)))
-    return CorrectedPilot.fitted(rng, quadrature, np.ones(DIMENSION, bool), pool, rival)
+    return CorrectedPilot.fitted(rng, quadrature, np.ones(DIMENSION, bool), pool, rival=0.0)
 
 
 def test_an_error_too_jagged_for_the_parameters_is_read_from_the_pilots_own_value():
