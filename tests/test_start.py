@@ -108,6 +108,21 @@ for law in LAWS:
     assert "traced" in python(code.replace("LAWS", "['normal']"), JAX_ENABLE_X64="true")
 
 
+def test_the_second_process_compiles_nothing_though_a_program_ignores_an_argument(tmp_path):
+    code = f"""
+import jax, numpy as np, svjax as sv
+from svjax.runtime import runner
+def first(x, unused): return 2 * x
+first.__module__ = "svjax.example"  # only svjax's own traces are kept
+sv.enable_cache({str(tmp_path)!r})
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+assert runner.compiled()(first)(np.ones(1), np.ones(2)) == 2
+"""
+    for _ in range(2):
+        python(code)
+        assert [len(list(tmp_path.glob(files))) for files in ("trace-first-*", "jit_first-*-cache")] == [1, 1]
+
+
 def test_the_cache_keeps_jaxs_own_folder_and_refuses_one_that_cannot_be_written(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(sv.InputError, match="folder that you can write to"):

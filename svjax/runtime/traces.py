@@ -22,7 +22,7 @@ from svjax.runtime.checkpoint import code_digest
 from svjax.runtime.packing import pack, unpack
 from svjax.runtime.sharding import Program
 
-Trace = tuple[export.Exported, Any]  # from flat arguments to flat results, and the results' tree
+Trace = tuple[np.ndarray, Any]  # the bytes of a function from flat arguments to flat results, and the results' tree
 
 
 def _file_name(program: Program, arguments: tuple) -> str | None:
@@ -41,17 +41,14 @@ def _read(path: Path) -> Trace | None:
     """None if the file is absent or damaged."""
     try:
         checksum, _, message = path.read_bytes().partition(b"\n")
-        if checksum.decode() != hashlib.sha256(message).hexdigest():
-            return None
-        module, results = unpack(message)
+        return unpack(message) if checksum.decode() == hashlib.sha256(message).hexdigest() else None
     except (OSError, ValueError):
         return None
-    return export.deserialize(bytearray(module)), results
 
 
 def _write(path: Path, trace: Trace) -> None:
     """A folder that cannot be written only makes later runs slower."""
-    message = pack((np.frombuffer(trace[0].serialize(), np.uint8), trace[1]))
+    message = pack(trace)
     with contextlib.suppress(InputError), atomic_write(path) as partial:
         partial.write_bytes(hashlib.sha256(message).hexdigest().encode() + b"\n" + message)
 
@@ -65,7 +62,8 @@ def _trace(program: Program, arguments: tuple) -> Trace:
         return jax.tree.leaves(own)
 
     types = [jax.ShapeDtypeStruct(own.shape, own.dtype, weak_type=own.weak_type) for own in map(jax.typeof, leaves)]
-    return export.export(jax.jit(flat), platforms=["cpu"])(*types), results[0]
+    module = export.export(jax.jit(flat), platforms=["cpu"])(*types).serialize()
+    return np.frombuffer(module, np.uint8), results[0]
 
 
 def kept(program: Program, folder: Path) -> Callable:
@@ -77,7 +75,8 @@ def kept(program: Program, folder: Path) -> Callable:
             return program(*arguments)
         if (trace := _read(folder / name)) is None:
             _write(folder / name, trace := _trace(program, arguments))
-        exported, results = trace
+        # Even a new trace is run from its bytes. Otherwise it lowers differently, and the next process compiles again.
+        exported, results = export.deserialize(bytearray(trace[0])), trace[1]
         return jax.tree.unflatten(jax.tree.structure(results), exported.call(*jax.tree.leaves(arguments)))
 
     return call
