@@ -9,6 +9,7 @@ from tests.oracles import DYNAMICS
 
 TRUTH = {**DYNAMICS, "nu": 6.0}
 FITTED = 1200  # days; the rest are for updates
+SHORT = 350  # padded as the `short_returns` fixture is, so the two share their programs
 
 
 @cache
@@ -18,6 +19,10 @@ def whole_series():
     return y
 
 
-@cache
 def fitted(model="t", days=FITTED, engine="marginal", **fixed):
+    return _fitted(model, days, engine, **fixed)  # one key in the cache, however the call is spelt
+
+
+@cache
+def _fitted(model, days, engine, **fixed):
     return sv.fit(whole_series().iloc[:days], model, fixed, engine)

@@ -8,7 +8,7 @@ import svjax as sv
 from svjax.engines.marginal import online
 from svjax.inputs.appending import append_returns
 from svjax.runtime.runner import take
-from tests.fits import FITTED, TRUTH, fitted, whole_series
+from tests.fits import FITTED, SHORT, TRUTH, fitted, whole_series
 from tests.shared_data import assert_posterior_matches, needs_shared, reference, series
 
 
@@ -21,12 +21,13 @@ def assert_as_if_fitted_afresh(updated):
     assert abs(ours["log_evidence"] - theirs["log_evidence"]) < 4 * error + 0.05
 
 
-@pytest.mark.parametrize("engine", ["marginal", "gibbs"])
-def test_a_few_days_reweight_the_draws(engine):
-    updated = fitted(engine=engine).update(whole_series().iloc[FITTED : FITTED + 100])
+@pytest.mark.parametrize(("engine", "days", "new"), [("marginal", FITTED, 100), ("gibbs", SHORT, 30)])
+def test_a_few_days_reweight_the_draws(engine, days, new):
+    fit = fitted(days=days, engine=engine)
+    updated = fit.update(whole_series().iloc[days : days + new])
     assert updated.info["update"] == "reweighted" and updated.draws["phi"].shape == (4, 1000)
-    pd.testing.assert_series_equal(updated.y, whole_series().iloc[: FITTED + 100], check_freq=False)
-    assert len(fitted(engine=engine).y) == FITTED
+    pd.testing.assert_series_equal(updated.y, whole_series().iloc[: days + new], check_freq=False)
+    assert len(fit.y) == days
     assert_as_if_fitted_afresh(updated)
 
 

@@ -92,8 +92,8 @@ def test_switched_off_it_is_the_basic_model(name):
 
 
 def test_the_oracle_catches_a_wrong_transition():
-    _, params, y, _, oracle = case("t+leverage")
-    assert abs(sv.loglik(y, "t+leverage", {**params, "rho": 0.0}) - oracle.loglik) > 0.2
+    model, params, y, given, oracle = case(FORECASTING[0])
+    assert abs(sv.loglik(y, model, params | {"rho": 0.0}, **given) - oracle.loglik) > 0.2
 
 
 @pytest.mark.parametrize("term", ["realized_sign", "realized_size"])

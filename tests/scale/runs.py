@@ -35,7 +35,7 @@ RUNS = {
     "study": lambda **more: sv.study("normal", DYNAMICS, 300, 12, draws=100, **more).estimates,
     "backtest": lambda **more: sv.backtest(returns(), window=290, ess=200, **more).forecasts,
     "gibbs": lambda **more: sv.fit(returns(100), engine="gibbs", draws=200, **more).draws["phi"],
-    "refit": lambda **more: sv.backtest(returns(106), window=100, method="refit", ess=60, **more).forecasts,
+    "refit": lambda **more: sv.backtest(returns(266), window=260, method="refit", ess=60, **more).forecasts,
     "hmc": lambda **more: sv.fit(returns(60), sampler="hmc", draws=50, chains=2, **more).draws["phi"],
     "long-memory": lambda **more: sv.fit(returns(100), "t+long-memory", draws=200, **more).draws["d"],
     "panel": lambda **more: sv.fit(table(), sv.CholeskySV(), draws=60, warm_up=40, **more).covariance(),
@@ -56,7 +56,7 @@ def start(out, *names, flags="", **settings):
 
 def main(out, *names):
     settings = json.loads(os.environ["SETTINGS"])
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     if "join" in settings:
         port, number = settings.pop("join")
         jax.distributed.initialize(f"127.0.0.1:{port}", 2, number, coordinator_bind_address=f"127.0.0.1:{port}")
