@@ -56,7 +56,7 @@ def start(out, *names, flags="", **settings):
 
 def main(out, *names):
     settings = json.loads(os.environ["SETTINGS"])
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
     if "join" in settings:
         port, number = settings.pop("join")
         jax.distributed.initialize(f"127.0.0.1:{port}", 2, number, coordinator_bind_address=f"127.0.0.1:{port}")
