@@ -13,7 +13,7 @@ from svjax.analysis.study import COLUMNS, estimates
 from svjax.models.factor import FactorSV
 from svjax.models.panel import CholeskySV
 from tests.factor_data import simulated_returns
-from tests.fits import TRUTH, fitted, whole_series
+from tests.fits import SHORT, TRUTH, fitted, whole_series
 from tests.oracles import DYNAMICS
 from tests.panel import fits as panels
 
@@ -50,14 +50,14 @@ def compared():
 
 @cache
 def particle_filtered():
-    return sv.particle_filter(whole_series().iloc[:350], "t", TRUTH, particles=2000, runs=1)
+    return sv.particle_filter(whole_series().iloc[:SHORT], "t", TRUTH, particles=2000, runs=1)
 
 
 @cache
 def learned_in_turn():
     with warnings.catch_warnings(action="ignore", category=sv.ConvergenceWarning):
         models = {5: ("t", {"nu": 5.0}), ODD: ("t", {"nu": 30.0})}
-        return sv.compare_sequentially(whole_series().iloc[:350], models, particles=100, runs=2)
+        return sv.compare_sequentially(whole_series().iloc[:SHORT], models, particles=100, runs=2)
 
 
 @cache

@@ -7,7 +7,7 @@ import svjax as sv
 from svjax import priors
 from svjax.engines.particle import sequential
 from svjax.runtime import runner
-from tests.fits import TRUTH, whole_series
+from tests.fits import SHORT, TRUTH, whole_series
 from tests.oracles import DYNAMICS, EXAMPLES, DenseFilter
 from tests.shared_data import needs_shared, reference, row_id, series
 
@@ -16,7 +16,7 @@ PRIORS = {"mu": priors.Normal(0, 1), "phi": priors.Beta(20, 1.5), "sigma": prior
 
 @pytest.fixture(scope="module")
 def y():
-    return whole_series().iloc[:350]
+    return whole_series().iloc[:SHORT]
 
 
 @pytest.mark.parametrize("method", sequential.FILTERS)

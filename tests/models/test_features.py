@@ -91,13 +91,8 @@ def test_switched_off_it_is_the_basic_model(name):
     assert sv.loglik(y, model, off, **given) == pytest.approx(expected, abs=0.005)
 
 
-def test_the_oracle_catches_a_wrong_transition():
-    model, params, y, given, oracle = case(FORECASTING[0])
-    assert abs(sv.loglik(y, model, params | {"rho": 0.0}, **given) - oracle.loglik) > 0.2
-
-
-@pytest.mark.parametrize("term", ["realized_sign", "realized_size"])
-def test_the_oracle_catches_a_measurement_that_ignores_the_shock(term):
+@pytest.mark.parametrize("term", ["rho", "realized_sign", "realized_size"])
+def test_the_oracle_catches_a_transition_or_measurement_that_ignores_the_shock(term):
     model, params, y, given, oracle = case(FORECASTING[0])
     assert abs(sv.loglik(y, model, params | {term: 0.0}, **given) - oracle.loglik) > 0.2
 
