@@ -44,8 +44,14 @@ assert not {"jax", "pandas", "numpy"} & set(sys.modules)
 
 def test_a_fit_loads_no_library_that_it_does_not_use():
     python("""
-import sys, svjax.cli.fitting
-assert not {"scipy.stats", "scipy.optimize", "xarray", "arch", "matplotlib", "blackjax"} & set(sys.modules)
+import gc, sys
+from svjax.cli import main
+assert main(["fit", "absent.csv"], "svjax", standalone_mode=False) == 2 and "svjax.cli.fitting" in sys.modules
+assert not {"xarray", "arch", "matplotlib", "blackjax"} & set(sys.modules)
+assert not {"scipy.stats", "scipy.optimize", "scipy.fft"} & set(sys.modules)
+assert not {"numpy.f2py.f2py2e", "numpy.testing._private"} & set(sys.modules)
+from numpy.testing import assert_equal  # which must still load when asked for
+assert_equal(gc.isenabled(), True)
 """)
 
 

@@ -5,7 +5,7 @@ They equal ArviZ's, which takes one quantity at a time and so costs more than a 
 """
 
 import numpy as np
-from scipy import fft
+from numpy import fft  # SciPy's is slow to import
 from scipy.special import ndtri
 
 
@@ -36,7 +36,7 @@ def _variances(halves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _effective_size(halves: np.ndarray) -> np.ndarray:
     """By Geyer's initial monotone sequence of the sums of pairs of autocorrelations."""
     (chains, length), (within, overall) = halves.shape[-2:], _variances(halves)
-    size = fft.next_fast_len(2 * length)
+    size = min(odd * 2 ** (2 * length // odd).bit_length() for odd in (1, 3, 5))  # small factors make an FFT fast
     spectrum = fft.rfft(halves - halves.mean(axis=-1, keepdims=True), size)
     covariances = fft.irfft(np.mean(spectrum.real**2 + spectrum.imag**2, axis=-2), size) / length
     correlations = 1 - (within[..., None] - covariances[..., : 2 * max(1, (length - 1) // 2)]) / overall[..., None]

@@ -10,7 +10,7 @@ import numpy as np
 
 from scripts.benchmarks.measure import against
 
-REPEATS = 5
+REPEATS = 15  # a single start varies by about 5%
 FIT = ["-m", "svjax", "fit", "--example", "sp500", "--last", "1956", "--model", "t"]
 
 
